@@ -1,0 +1,32 @@
+"""Blind source separation of EEG by joint diagonalization of cospectra, for scikit-learn."""
+
+from ._estimators.ajdc import AJDC
+from ._estimators.artifact_remover import ArtifactRemover
+from ._estimators.band_power import BandPower
+from ._estimators.cospectra_transformer import CospectraTransformer
+from ._estimators.reducer import ReductionWarning, SubspaceReducer
+from ._estimators.unmixer import AJDCUnmixer
+from ._estimators.weighter import NonDiagonalityWeighter
+from ._spectra.cospectra import Cospectra
+from ._spectra.matrix_set import DiagonalizationSet
+from .ajd import joint_diagonalize
+from .datasets import make_mixture
+from .metrics import amari_index
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AJDC",
+    "AJDCUnmixer",
+    "ArtifactRemover",
+    "BandPower",
+    "Cospectra",
+    "CospectraTransformer",
+    "DiagonalizationSet",
+    "NonDiagonalityWeighter",
+    "ReductionWarning",
+    "SubspaceReducer",
+    "amari_index",
+    "joint_diagonalize",
+    "make_mixture",
+]

@@ -1,0 +1,151 @@
+"""The four steps as one estimator."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+from numpy.typing import ArrayLike
+
+from ..ajd._diagonalize import check_solver
+from .cospectra_transformer import CospectraTransformer
+from .reducer import SubspaceReducer
+from .separator import Separator
+from .unmixer import AJDCUnmixer
+from .weighter import NonDiagonalityWeighter
+
+_Step = TypeVar("_Step")
+
+
+class AJDC(Separator):
+    """Blind source separation by approximate joint diagonalization of Fourier cospectra.
+
+    This is :class:`CospectraTransformer`, :class:`NonDiagonalityWeighter`,
+    :class:`SubspaceReducer` and :class:`AJDCUnmixer` in one estimator, with their arguments
+    and defaults. ``transform`` gives the sources B X and ``inverse_transform`` the sensors
+    A S, both in the layout of their input.
+
+    Parameters
+    ----------
+    sfreq : float
+        Sampling rate in hertz.
+    window, overlap, taper : default=1.0, 0.5 and "hann"
+        The Welch segments: seconds, overlapping share, and window function.
+    fmin, fmax : float or None, default=1.0 and 40.0
+        The band in hertz.
+    signatures : str or tuple of str, default=("frequency", "time")
+        Whether sources are told apart by their spectra, by changes in their power, or both.
+    bands, interval, average_epochs, max_intervals, n_jobs
+        See :class:`CospectraTransformer`.
+    cutoff, mask, weigh_intervals
+        See :class:`NonDiagonalityWeighter`.
+    n_components : int, float or None, default=None
+        A number of sources, a share of the variance, or None for the rank of the data.
+    standardize : bool, default=True
+        Weigh and reduce on channels scaled to equal power, so that units do not matter.
+    solver, tol, max_iter
+        See :class:`AJDCUnmixer`.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_channels)
+        The unmixing matrix B.
+    mixing_ : ndarray of shape (n_channels, n_components)
+        The mixing matrix A.
+    explained_variance_ratio_, freqs_, spectra_, n_iter_, converged_
+        These and the other attributes of :class:`AJDCUnmixer`.
+    weights_, whitener_, rank_
+        Those of the weighter and the reducer.
+
+    References
+    ----------
+    Congedo, Gouy-Pailler and Jutten (2008). Clinical Neurophysiology 119, 2677-2686.
+
+    Examples
+    --------
+    >>> from ajdc_sklearn import amari_index, make_mixture
+    >>> X, sources, mixing = make_mixture(8, sfreq=128, random_state=0)
+    >>> ajdc = AJDC(sfreq=128).fit(X)
+    >>> ajdc.transform(X).shape, amari_index(ajdc.components_ @ mixing) < 0.02
+    ((7680, 8), True)
+    """
+
+    def __init__(
+        self,
+        sfreq: float | None = None,
+        window: float = 1.0,
+        overlap: float = 0.5,
+        fmin: float | None = 1.0,
+        fmax: float | None = 40.0,
+        taper: str | tuple = "hann",
+        signatures: str | Sequence[str] = ("frequency", "time"),
+        bands: Sequence[tuple[float, float]] | str | None = None,
+        interval: float | None = 0.5,
+        n_jobs: int | None = None,
+        *,
+        average_epochs: bool = False,
+        max_intervals: int | None = 48,
+        cutoff: float | None = None,
+        mask: ArrayLike | Callable | None = None,
+        weigh_intervals: bool = False,
+        n_components: int | float | None = None,
+        standardize: bool = True,
+        solver: str = "lbfgs",
+        tol: float = 1e-6,
+        max_iter: int = 1000,
+    ) -> None:
+        self.sfreq = sfreq
+        self.window = window
+        self.overlap = overlap
+        self.fmin = fmin
+        self.fmax = fmax
+        self.taper = taper
+        self.signatures = signatures
+        self.bands = bands
+        self.interval = interval
+        self.n_jobs = n_jobs
+        self.average_epochs = average_epochs
+        self.max_intervals = max_intervals
+        self.cutoff = cutoff
+        self.mask = mask
+        self.weigh_intervals = weigh_intervals
+        self.n_components = n_components
+        self.standardize = standardize
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def fit(self, X: Any, y: Any = None) -> "AJDC":
+        """Separate the sources of ``X``.
+
+        Parameters
+        ----------
+        X : array, DataFrame or list
+            Epochs ``(n_epochs, n_channels, n_times)``, one recording ``(n_times,
+            n_channels)``, or a list of ``(n_channels, n_times_i)`` arrays.
+        y : array of shape (n,) or (n, n_factors), optional
+            The condition of each epoch, or of each sample of one recording. With several
+            columns, each combination is a condition. A continuous column defines none.
+        """
+        check_solver(self.solver, self.tol, self.max_iter)
+        weighter, reducer = self._step(NonDiagonalityWeighter), self._step(SubspaceReducer)
+        cospectra = self._step(CospectraTransformer).fit_transform(X, y)
+        cospectra = reducer.fit_transform(weighter.fit_transform(cospectra))
+        unmixer = self._step(AJDCUnmixer).fit(cospectra)
+
+        self.__dict__.pop("feature_names_in_", None)
+        arguments = _argument_names(AJDCUnmixer)
+        self.__dict__.update((k, v) for k, v in vars(unmixer).items() if k not in arguments)
+        self.weights_ = weighter.weights_
+        self.whitener_ = reducer.whitener_
+        self.rank_ = reducer.rank_
+        return self
+
+    def _step(self, step: Callable[..., _Step]) -> _Step:
+        """One of the four steps, with this estimator's arguments."""
+        return step(**{name: getattr(self, name) for name in _argument_names(step)})
+
+
+@cache
+def _argument_names(step: Any) -> tuple[str, ...]:
+    return tuple(inspect.signature(step).parameters)

@@ -1,0 +1,72 @@
+"""What every fitted separation offers: sources, the way back, and explained variance."""
+
+from typing import Any
+
+import numpy as np
+
+from .._signal import Signal
+from .._spectra.settings import band_bins, check_bands, check_bins
+from .base import SignalTransformer
+from .inputs import as_signal
+
+
+def read_sources(X: Any, n_components: int) -> Signal:
+    sources = as_signal(X)
+    if sources.n_channels != n_components:
+        raise ValueError(
+            f"X has {sources.n_channels} sources, but the separation has {n_components}. "
+            "Pass what transform returned."
+        )
+    return sources
+
+
+class Separator(SignalTransformer):
+    """A linear separation with unmixing matrix B and mixing matrix A."""
+
+    components_: np.ndarray
+    mixing_: np.ndarray
+    freqs_: np.ndarray
+    spectra_: np.ndarray
+    explained_variance_: np.ndarray
+    sfreq_: float
+    _sensor_spectrum: np.ndarray
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Mix sources back to the sensors: A S, in the layout of ``X``."""
+        self._check_fitted()
+        return read_sources(X, len(self.components_)).project(self.mixing_)
+
+    def explained_variance_by_frequency(self) -> np.ndarray:
+        """Each source's share of the sensors' power in each bin, ``(n_components, n_freqs)``.
+
+        Sources are only nearly uncorrelated, so the shares sum only nearly to 1.
+        """
+        self._check_fitted()
+        return _shares(self._projected_spectra(), self._sensor_spectrum)
+
+    def explained_variance_by_band(self, bands: Any) -> np.ndarray:
+        """Each source's share of the sensors' power in each band, ``(n_components, n_bands)``.
+
+        ``bands`` holds pairs (low, high) in hertz. A band includes its lower edge, and its
+        upper edge only where that reaches the last of ``freqs_``.
+        """
+        self._check_fitted()
+        edges = check_bands(bands, self.sfreq_)
+        bins = check_bins(band_bins(edges, self.freqs_, self.freqs_[-1]), edges, self.freqs_)
+        index = np.arange(len(self.freqs_))[:, None]
+        within = (index >= bins[:, 0]) & (index < bins[:, 1])
+        return _shares(self._projected_spectra() @ within, self._sensor_spectrum @ within)
+
+    def _projected_spectra(self) -> np.ndarray:
+        """tr(a b^T C_f b a^T): the power that each source puts on the sensors."""
+        return (self.mixing_**2).sum(axis=0)[:, None] * self.spectra_
+
+    def _transform(self, X: Any) -> Any:
+        return self._read(X).project(self.components_)
+
+    def _names_out(self, names_in: list[str]) -> list[str]:
+        return [f"source{index}" for index in range(len(self.components_))]
+
+
+def _shares(parts: np.ndarray, wholes: np.ndarray) -> np.ndarray:
+    return np.divide(parts, wholes, out=np.zeros(parts.shape), where=wholes > 0)

@@ -1,0 +1,100 @@
+"""The fourth step: joint diagonalization."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+
+from .._spectra.cospectra import Cospectra
+from .._spectra.shrinkage import regularize
+from .._spectra.sources import describe_sources
+from .._spectra.subspace import principal_subspace
+from ..ajd._diagonalize import solve
+from ..ajd._sets import diagonals
+from .cospectra_step import require_cospectra, tag_cospectra_input
+from .inputs import remember_channels
+from .separator import Separator
+
+
+class AJDCUnmixer(Separator):
+    """Jointly diagonalize a :class:`Cospectra`, and transform its signal to sources.
+
+    ``transform`` is B X in the layout of the signal, and takes a plain signal too. Without a
+    ``SubspaceReducer`` before it, there are as many sources as the rank of the data allows.
+
+    Parameters
+    ----------
+    solver : {"lbfgs"}, default="lbfgs"
+        See :func:`ajdc_sklearn.ajd.joint_diagonalize`.
+    tol : float, default=1e-6
+        Stop when no entry of the relative gradient is larger.
+    max_iter : int, default=1000
+        Stop after this many iterations, with a ``ConvergenceWarning``.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_channels)
+        B. Each source has unit variance within the band, and is positive at the channel that
+        it correlates with most. The sources that explain the most variance come first.
+    mixing_ : ndarray of shape (n_channels, n_components)
+        A, whose columns are the topographies.
+    n_components_ : int
+    explained_variance_, explained_variance_ratio_ : ndarray of shape (n_components,)
+        The variance that each source puts on the sensors within the band, and its share of
+        the sensors' variance there.
+    freqs_ : ndarray of shape (n_freqs,)
+    spectra_ : ndarray of shape (n_components, n_freqs)
+        The power spectral density of each source.
+    conditions_ : ndarray or None
+        The label of each condition.
+    condition_spectra_ : ndarray of shape (n_conditions, n_components, n_freqs)
+        The same within each condition; there is one if ``y`` defined none.
+    sfreq_ : float
+    n_iter_ : int
+    converged_ : bool
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from ajdc_sklearn import CospectraTransformer, amari_index, make_mixture
+    >>> X, sources, mixing = make_mixture(8, random_state=0)
+    >>> bss = make_pipeline(CospectraTransformer(sfreq=128), AJDCUnmixer()).fit(X)
+    >>> amari_index(bss[-1].components_ @ mixing) < 0.02
+    True
+    """
+
+    def __init__(self, solver: str = "lbfgs", tol: float = 1e-6, max_iter: int = 1000) -> None:
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def fit(self, X: Cospectra, y: Any = None) -> "AJDCUnmixer":
+        """Diagonalize the set of ``X``. ``y`` gives its conditions, if it has none yet."""
+        cospectra = require_cospectra(self, X).labelled(y)
+        pooled = cospectra.pool()
+        whitener = cospectra.projection
+        if whitener is None:
+            whitener = principal_subspace(pooled.total, pooled.rounding).whitener
+        matrices, weights = regularize(pooled.members, cospectra.weights, whitener)
+        solution = solve(matrices, weights, self.solver, self.tol, self.max_iter)
+        sources = describe_sources(solution.unmixing, whitener, pooled)
+
+        shares = pooled.n_segments / pooled.n_segments.sum()
+        self.components_ = sources.unmixing
+        self.mixing_ = sources.mixing
+        self.n_components_ = len(whitener)
+        self.explained_variance_ = sources.explained_variance
+        self.explained_variance_ratio_ = sources.explained_variance / np.trace(pooled.total)
+        self.freqs_ = cospectra.freqs
+        self.spectra_ = np.tensordot(shares, sources.condition_spectra, axes=1)
+        self.conditions_ = cospectra.conditions
+        self.condition_spectra_ = sources.condition_spectra
+        self.sfreq_ = cospectra.sfreq
+        self.n_iter_ = solution.n_iter
+        self.converged_ = solution.converged
+        self._sensor_spectrum = shares @ diagonals(pooled.spectra).sum(axis=2)
+        remember_channels(self, cospectra.signal)
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        return tag_cospectra_input(super().__sklearn_tags__())

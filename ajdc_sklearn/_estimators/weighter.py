@@ -1,0 +1,82 @@
+"""The second step: weights for the matrices."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._arguments import check_number
+from .._spectra.cospectra import Cospectra
+from .._spectra.weights import Weighting
+from .cospectra_step import CospectraStep, require_cospectra
+from .inputs import remember_channels
+
+
+class NonDiagonalityWeighter(CospectraStep):
+    """Weigh each matrix of a :class:`Cospectra` by how far it is from diagonal.
+
+    Volume conduction spreads a brain source over many sensors, while sensor noise and muscle
+    stay local, so a nearly diagonal cospectrum is mostly noise. A matrix also counts in
+    proportion to its segments, and each signature gets the same total. Non-diagonality is
+    measured on the sensors, whether or not a ``SubspaceReducer`` came first.
+
+    Parameters
+    ----------
+    cutoff : float, optional
+        Matrices that lie wholly above this frequency, in hertz, get no weight.
+    mask : array or callable, optional
+        Factors for the weights; False or 0 leaves a matrix out. Give one for each frequency
+        bin, one for each matrix, or a function from the :class:`DiagonalizationSet` to
+        either. Factors by bin do not touch the matrices of wider bands.
+    standardize : bool, default=True
+        Scale the channels to equal power first, so that their units do not matter.
+    weigh_intervals : bool, default=False
+        Weigh each interval by its own non-diagonality, instead of that of its band's mean.
+        With ``standardize=False``, this gives the paper's literal weights.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_matrices,)
+        The weights of the fitted set, with mean 1. ``transform`` attaches the same rule to
+        any set.
+
+    Examples
+    --------
+    >>> from ajdc_sklearn import CospectraTransformer, make_mixture
+    >>> X = make_mixture(4, random_state=0).X
+    >>> cospectra = CospectraTransformer(sfreq=128, signatures="frequency").fit_transform(X)
+    >>> weights = NonDiagonalityWeighter(cutoff=30).fit(cospectra).weights_
+    >>> cospectra.freqs[weights > 0].max().item()
+    30.0
+    """
+
+    def __init__(
+        self,
+        cutoff: float | None = None,
+        mask: ArrayLike | Callable | None = None,
+        *,
+        standardize: bool = True,
+        weigh_intervals: bool = False,
+    ) -> None:
+        self.cutoff = cutoff
+        self.mask = mask
+        self.standardize = standardize
+        self.weigh_intervals = weigh_intervals
+
+    def fit(self, X: Cospectra, y: Any = None) -> "NonDiagonalityWeighter":
+        """Weigh the set of ``X``. ``y`` gives its conditions, if it has none yet."""
+        cospectra = require_cospectra(self, X).labelled(y)
+        weighting = Weighting(
+            cutoff=None if self.cutoff is None else check_number("cutoff", self.cutoff, above=0),
+            mask=self.mask,
+            standardize=bool(self.standardize),
+            weigh_intervals=bool(self.weigh_intervals),
+        )
+        self.weights_ = replace(cospectra, weighting=weighting).weights
+        self._weighting = weighting
+        remember_channels(self, cospectra.signal)
+        return self
+
+    def _transform(self, X: Any) -> Cospectra:
+        return replace(self._read_cospectra(X), weighting=self._weighting)

@@ -1,0 +1,127 @@
+"""Experimental conditions, read from ``y``, and the stretches of signal that they label."""
+
+import warnings
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._signal import Signal
+
+# Whole numbers with more levels than this, most of them seen once, are a regression target.
+_MAX_SPARSE_LEVELS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """``labels[codes[i]]`` is the condition of record i, or of sample i of one recording.
+
+    The code is -1 where the record or the run of samples is shorter than a window.
+    """
+
+    labels: np.ndarray
+    codes: np.ndarray
+
+    def take(self, indices: np.ndarray) -> "Conditions":
+        """The conditions of some records, without those that no longer occur."""
+        codes = self.codes[indices]
+        kept = np.unique(codes[codes >= 0])
+        return Conditions(self.labels[kept], np.where(codes < 0, -1, np.searchsorted(kept, codes)))
+
+
+class Stretch(NamedTuple):
+    """Records ``(n_records, n_channels, n_times)`` that no segment may run out of."""
+
+    stack: Any
+    conditions: np.ndarray
+
+
+def read_conditions(y: Any, signal: Signal, window: int) -> Conditions | None:
+    """The conditions in ``y``: with several columns, the combinations that occur.
+
+    A continuous column defines none. Labels of single samples count only where they stay
+    the same for a whole ``window``, and a condition that never does is left out.
+    """
+    if y is None:
+        return None
+    table = _check_target(y, signal)
+    factors = [factor for factor in map(_read_factor, table.T) if factor is not None]
+    if not factors:
+        return None
+    codes = factors[0]
+    for factor in factors[1:]:
+        codes = np.unique(codes * (factor.max() + 1) + factor, return_inverse=True)[1]
+    usable = signal.lengths >= window
+    if signal.is_continuous:
+        runs = np.diff(_run_edges(codes))
+        usable = np.repeat(runs >= window, runs)
+    if signal.is_continuous and usable.mean() < 0.5:
+        warnings.warn(
+            f"y defines no conditions: in most of the recording it changes within one window "
+            f"({window} samples). Shorten the window, or label longer stretches.",
+            stacklevel=2,
+        )
+        return None
+    kept, first = np.unique(codes[usable], return_index=True)
+    labels = table[np.flatnonzero(usable)[first]]
+    codes = np.where(usable, np.searchsorted(kept, codes), -1).astype(np.int32)
+    return Conditions(labels[:, 0] if table.shape[1] == 1 else labels, codes)
+
+
+def split_signal(signal: Signal, conditions: Conditions | None) -> list[Stretch]:
+    """Views of the signal that each lie within one record and one condition."""
+    stacks = signal.stacks
+    if conditions is None:
+        return [Stretch(stack, np.zeros(len(stack), dtype=int)) for stack in stacks]
+    codes = conditions.codes
+    if signal.is_continuous:
+        edges = _run_edges(codes)
+        return [
+            Stretch(stacks[0][:, :, start:stop], codes[start : start + 1])
+            for start, stop in pairwise(edges)
+            if codes[start] >= 0
+        ]
+    parts = np.split(codes, np.cumsum([len(stack) for stack in stacks])[:-1])
+    return [Stretch(stack, part) for stack, part in zip(stacks, parts, strict=True)]
+
+
+def _check_target(y: Any, signal: Signal) -> np.ndarray:
+    """``y`` as a table with a column for each factor."""
+    table = np.asarray(y)
+    expected, unit = (
+        (len(signal.data), "sample of the recording")
+        if signal.is_continuous
+        else (len(signal.lengths), "epoch")
+    )
+    if table.ndim not in (1, 2) or len(table) != expected:
+        raise ValueError(
+            f"y must hold one label, or one row of factors, for each {unit}: expected "
+            f"{expected}, got shape {table.shape}."
+        )
+    return table.reshape(expected, -1)
+
+
+def _read_factor(column: np.ndarray) -> np.ndarray | None:
+    """Number the levels of one column in sorted order; None if it is continuous."""
+    try:
+        if column.dtype == object:
+            column = np.array(column.tolist()) if len(set(map(type, column))) == 1 else column
+        levels, codes = np.unique(column, return_inverse=True)
+    except TypeError as error:
+        raise ValueError(
+            "y mixes labels of several types, or has missing ones. Label every epoch, "
+            "all with strings or all with numbers."
+        ) from error
+    if levels.dtype.kind == "f":
+        if not np.isfinite(levels).all():
+            raise ValueError("y contains NaN or infinity. Drop the epochs that have no label.")
+        if (levels != np.round(levels)).any():
+            return None
+    if levels.dtype.kind in "iuf" and len(levels) > max(_MAX_SPARSE_LEVELS, len(column) / 2):
+        return None
+    return codes
+
+
+def _run_edges(codes: np.ndarray) -> np.ndarray:
+    return np.r_[0, np.flatnonzero(np.diff(codes)) + 1, len(codes)]

@@ -1,0 +1,129 @@
+"""The object that passes between the steps of a Pipeline."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._signal import Signal
+from ..ajd._sets import congruence
+from .conditions import Conditions, read_conditions, split_signal
+from .matrix_set import DiagonalizationSet
+from .pooling import Pooled, pool
+from .segments import Segments
+from .settings import Settings
+from .weights import Weighting
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cospectra:
+    """The cospectra of a signal, computed when they are first needed.
+
+    ``CospectraTransformer`` makes one. It refers to the signal without copying it, so do not
+    change the signal while it is in use. Each step returns a new one and leaves its input alone.
+
+    ``np.asarray`` gives the Welch cospectra of each epoch, ``(n_epochs, n_freqs, n, n)``,
+    where n counts the channels or, after ``SubspaceReducer``, the components. One recording
+    is one epoch. An integer index gives one epoch's array; a slice, a list or a boolean mask
+    gives the ``Cospectra`` of those epochs.
+
+    Attributes
+    ----------
+    freqs : ndarray of shape (n_freqs,)
+    conditions : ndarray or None
+        The label of each condition, or a row of labels if ``y`` had several columns.
+    diagonalization_set : DiagonalizationSet
+        The pooled matrices in sensor space, with the frequency, interval and condition of each.
+    weights : ndarray of shape (n_matrices,)
+    projection : ndarray of shape (n, n_channels) or None
+        The whitener of ``SubspaceReducer``.
+    """
+
+    signal: Signal
+    settings: Settings
+    labelling: Conditions | None = None
+    weighting: Weighting = field(default_factory=lambda: Weighting(by_non_diagonality=False))
+    projection: np.ndarray | None = None
+    # Shared with the copies that later steps make, so that the signal is pooled once.
+    _memo: list[Pooled] = field(default_factory=list)
+
+    @property
+    def sfreq(self) -> float:
+        return self.settings.welch.sfreq
+
+    @property
+    def freqs(self) -> np.ndarray:
+        return self.settings.welch.freqs
+
+    @property
+    def conditions(self) -> np.ndarray | None:
+        return None if self.labelling is None else self.labelling.labels
+
+    @property
+    def diagonalization_set(self) -> DiagonalizationSet:
+        return self.pool().members
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.weighting.weigh(self.diagonalization_set, self.pool().total)
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        n = self.signal.n_channels if self.projection is None else len(self.projection)
+        return len(self), self.settings.welch.n_bins, n, n
+
+    def pool(self) -> Pooled:
+        """Stream over the signal, unless that has been done."""
+        if not self._memo:
+            self._memo.append(pool(self.signal, self.labelling, self.settings))
+        return self._memo[0]
+
+    def labelled(self, y: Any) -> "Cospectra":
+        """With the conditions in ``y``, unless these cospectra have some already."""
+        if self.labelling is not None:
+            return self
+        labelling = read_conditions(y, self.signal, self.settings.welch.length)
+        return self if labelling is None else replace(self, labelling=labelling, _memo=[])
+
+    def __len__(self) -> int:
+        return len(self.signal.lengths)
+
+    def __getitem__(self, key: Any) -> Any:
+        epochs, *rest = key if isinstance(key, tuple) else (key,)
+        if epochs is Ellipsis:
+            return np.asarray(self)[key]
+        indices = np.arange(len(self))[epochs]
+        chosen = self._take(np.atleast_1d(indices))
+        if np.ndim(indices) == 0:
+            return np.asarray(chosen)[(0, *rest)]
+        if all(index is Ellipsis for index in rest):
+            return chosen
+        return np.asarray(chosen)[(slice(None), *rest)]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        if copy is False:
+            raise ValueError("Cospectra are computed on demand; there is no array to share.")
+        welch = self.settings.welch
+        if self.signal.lengths.min() < welch.length:
+            raise ValueError(
+                f"Epoch {self.signal.lengths.argmin()} is shorter than the window and has no "
+                "cospectra. Leave it out, or shorten the window."
+            )
+        segments = Segments(split_signal(self.signal, None), welch, self.settings.n_jobs)
+        spectra = segments.pool(segments.record)[0]
+        if self.projection is not None:
+            spectra = congruence(self.projection, spectra)
+        return np.asarray(spectra, dtype=dtype)
+
+    def __repr__(self) -> str:
+        return f"<Cospectra of shape {self.shape}, {self.freqs[0]:g} to {self.freqs[-1]:g} Hz>"
+
+    def _take(self, indices: np.ndarray) -> "Cospectra":
+        if not len(indices):
+            raise IndexError("The selection holds no epoch.")
+        if self.signal.is_continuous and len(indices) == 1:
+            return self
+        chosen = replace(self, signal=self.signal.take(indices), labelling=None, _memo=[])
+        if self.labelling is None or self.signal.is_continuous:
+            return chosen
+        return replace(chosen, labelling=self.labelling.take(indices))

@@ -1,0 +1,116 @@
+"""Fourier coefficients of tapered segments, scaled so that their products are cospectra."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+from scipy.signal import get_window
+
+# Up to this many bins, a matrix product with those rows of the DFT beats a full FFT.
+_MAX_PRODUCT_BINS = 96
+
+
+@dataclass(frozen=True)
+class Segmenter:
+    """Segments of ``length`` samples, ``hop`` apart, and a range of their Fourier bins."""
+
+    sfreq: float
+    length: int
+    hop: int
+    taper: str | tuple
+    n_fft: int
+    first_bin: int
+    stop_bin: int
+
+    @property
+    def resolution(self) -> float:
+        """Hertz between bins."""
+        return self.sfreq / self.n_fft
+
+    @property
+    def freqs(self) -> np.ndarray:
+        return np.arange(self.first_bin, self.stop_bin) * self.sfreq / self.n_fft
+
+    @property
+    def n_bins(self) -> int:
+        return self.stop_bin - self.first_bin
+
+    def count(self, n_times: int) -> int:
+        """How many segments fit in a record."""
+        return max(0, (n_times - self.length) // self.hop + 1)
+
+    def coefficients(self, block: np.ndarray) -> np.ndarray:
+        """Transform a block ``(n_records, n_channels, n_times)``, each segment less its mean.
+
+        The result Z is ``(n_bins, 2, n_records * n_segments, n_channels)``: real parts, then
+        imaginary parts. Over one bin and one segment, Z^T Z is the real part of the
+        one-sided cross-spectral density, in the scaling of ``scipy.signal.csd``.
+        """
+        # Taking off the first sample leaves a flat channel exactly zero, and spares the
+        # sums below an offset that may dwarf the signal.
+        block = np.subtract(block, block[:, :, :1], dtype=np.float64)
+        segments = sliding_window_view(block, self.length, axis=2)[:, :, :: self.hop]
+        n_records, n_channels, n_segments, _ = segments.shape
+        result = np.empty((self.n_bins, 2, n_records, n_segments, n_channels))
+        if self.n_bins <= _MAX_PRODUCT_BINS:
+            rows = result.reshape(-1, n_records, n_segments, n_channels).transpose(1, 2, 0, 3)
+            np.matmul(_dft_rows(self), segments.transpose(0, 2, 3, 1), out=rows)
+        else:
+            taper, gains = _taper_and_gains(self)
+            centred = segments - segments.mean(axis=3, keepdims=True)
+            centred *= taper
+            spectra = fft.rfft(centred, self.n_fft)[..., self.first_bin : self.stop_bin] * gains
+            result[:, 0] = spectra.real.transpose(3, 0, 2, 1)
+            result[:, 1] = spectra.imag.transpose(3, 0, 2, 1)
+        return result.reshape(self.n_bins, 2, -1, n_channels)
+
+
+def make_segmenter(
+    sfreq: float,
+    length: int,
+    hop: int,
+    taper: Any,
+    fmin: float,
+    fmax: float,
+    n_fft: int | None = None,
+) -> Segmenter:
+    """A segmenter for the bins from ``fmin`` to ``fmax``, both included."""
+    n_fft = n_fft or length
+    first = int(np.ceil(fmin * n_fft / sfreq - 1e-9))
+    stop = min(int(np.floor(fmax * n_fft / sfreq + 1e-9)), n_fft // 2) + 1
+    taper = tuple(taper) if isinstance(taper, list) else taper
+    try:
+        _check_taper(taper)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"taper must name a window of scipy.signal.get_window, such as 'hann' or "
+            f"('tukey', 0.25); got {taper!r}."
+        ) from error
+    return Segmenter(sfreq, length, hop, taper, n_fft, first, max(first, stop))
+
+
+@lru_cache(maxsize=16)
+def _check_taper(taper: str | tuple) -> None:
+    get_window(taper, 8)
+
+
+def _taper_and_gains(segmenter: Segmenter) -> tuple[np.ndarray, np.ndarray]:
+    taper = get_window(segmenter.taper, segmenter.length)
+    bins = np.arange(segmenter.first_bin, segmenter.stop_bin)
+    sides = np.where((bins == 0) | (2 * bins == segmenter.n_fft), 1, 2)
+    return taper, np.sqrt(sides / (segmenter.sfreq * (taper @ taper)))
+
+
+@lru_cache(maxsize=8)
+def _dft_rows(segmenter: Segmenter) -> np.ndarray:
+    """Mean removal, taper, DFT and scaling as one matrix ``(2 n_bins, length)``."""
+    taper, gains = _taper_and_gains(segmenter)
+    bins = np.arange(segmenter.first_bin, segmenter.stop_bin)
+    turns = np.outer(bins, np.arange(segmenter.length)) % segmenter.n_fft
+    angles = 2 * np.pi / segmenter.n_fft * turns
+    rows = np.stack([np.cos(angles), -np.sin(angles)], axis=1) * gains[:, None, None] * taper
+    rows -= rows.mean(axis=2, keepdims=True)
+    return rows.reshape(-1, segmenter.length)

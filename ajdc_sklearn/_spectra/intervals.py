@@ -1,0 +1,98 @@
+"""The time signature: one matrix for each interval, or each cluster of like intervals."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .conditions import Stretch
+from .matrix_set import DiagonalizationSet, grid_set
+from .segments import Segments
+from .settings import IntervalSettings
+
+_LLOYD_ITERATIONS = 6
+# Power below this share of a source's mean counts as silence, and keeps its logarithm finite.
+_SILENCE = 1e-6
+
+
+def time_set(
+    stretches: list[Stretch],
+    settings: IntervalSettings,
+    rough_unmixing: Callable[[], np.ndarray],
+    n_jobs: int | None,
+) -> DiagonalizationSet:
+    """Pool the intervals. ``rough_unmixing`` is called only if they have to be clustered."""
+    segmenter, limit = settings.segmenter, settings.max_intervals
+    segments = Segments(stretches, segmenter, n_jobs, keep=limit is not None)
+    cells = _number_intervals(segments, settings)
+    if limit is not None and cells.max() >= limit:
+        powers = _mean_by(cells, segments.powers(rough_unmixing()))
+        features = np.log(powers + _SILENCE * powers.mean(axis=0) + np.finfo(float).tiny)
+        cells = _cluster_by_condition(features, _cell_conditions(cells, segments), limit)[cells]
+
+    matrices, counts = segments.pool(cells, settings.bins)
+    matrices *= segmenter.resolution
+    condition = _cell_conditions(cells, segments)
+    return grid_set(
+        matrices,
+        "time",
+        band=segmenter.freqs[settings.bins - [0, 1]],
+        interval=np.arange(len(counts)) - np.searchsorted(condition, condition),
+        condition=condition,
+        n_segments=counts,
+        samples_per_segment=2 * np.diff(settings.bins)[:, 0] * segmenter.length / segmenter.n_fft,
+    )
+
+
+def _number_intervals(segments: Segments, settings: IntervalSettings) -> np.ndarray:
+    """Each segment's interval, numbered by condition, then by record, then by time."""
+    per_interval = settings.segments_per_interval or len(segments.position)
+    rank = segments.position // per_interval
+    record = np.zeros_like(rank) if settings.average_epochs else segments.record
+    keys = (segments.condition * (record.max() + 1) + record) * (rank.max() + 1) + rank
+    return np.unique(keys, return_inverse=True)[1]
+
+
+def _cell_conditions(cells: np.ndarray, segments: Segments) -> np.ndarray:
+    condition = np.empty(cells.max() + 1, dtype=int)
+    condition[cells] = segments.condition
+    return condition
+
+
+def _mean_by(groups: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The mean of the rows of each group; groups are numbered from 0 and none is empty."""
+    counts = np.bincount(groups)
+    ordered = rows[np.argsort(groups, kind="stable")]
+    return np.add.reduceat(ordered, np.cumsum(counts) - counts) / counts[:, None]
+
+
+def _cluster_by_condition(features: np.ndarray, condition: np.ndarray, limit: int) -> np.ndarray:
+    """Cluster within each condition, which gets its share of ``limit`` clusters."""
+    clusters = np.empty(len(features), dtype=int)
+    n_clusters = 0
+    for code in np.unique(condition):
+        members = condition == code
+        labels = _k_means(features[members], max(1, int(limit * members.mean())))
+        clusters[members] = n_clusters + labels
+        n_clusters += labels.max() + 1
+    return clusters
+
+
+def _k_means(points: np.ndarray, n_clusters: int) -> np.ndarray:
+    """Lloyd's algorithm from farthest-point seeds.
+
+    These seeds need no random numbers, ignore the order of the sources, and give rare loud
+    intervals, such as blinks, clusters of their own.
+    """
+    points = points - points.mean(axis=0)
+    norms = np.einsum("ij,ij->i", points, points)
+    distances = norms.copy()
+    seeds = []
+    for _ in range(n_clusters):
+        seeds.append(seed := int(distances.argmax()))
+        np.minimum(distances, norms - 2 * (points @ points[seed]) + norms[seed], out=distances)
+    centres = points[seeds]
+    for _ in range(_LLOYD_ITERATIONS):
+        nearest = (np.einsum("ij,ij->i", centres, centres) - points @ (2 * centres.T)).argmin(1)
+        labels = np.unique(nearest, return_inverse=True)[1]
+        centres = _mean_by(labels, points)
+    return labels

@@ -1,0 +1,41 @@
+"""The noise that storage in integers or float32 has added to each channel."""
+
+import numpy as np
+
+from .conditions import Stretch
+
+_PROBE_SAMPLES = 512
+
+
+def rounding_density(stretches: list[Stretch], sfreq: float) -> np.ndarray:
+    """The one-sided spectral density of each channel's rounding noise, from some samples.
+
+    Rounding to steps of q adds white noise of variance q^2 / 12.
+    """
+    stack = max((stretch.stack for stretch in stretches), key=lambda s: s.shape[0] * s.shape[2])
+    n_records, n_channels, n_times = stack.shape
+    start = max(0, (n_times - _PROBE_SAMPLES) // 2)
+    block = stack[
+        : min(n_records, -(-_PROBE_SAMPLES // n_times)), :, start : start + _PROBE_SAMPLES
+    ]
+    probe = np.array(block.swapaxes(0, 1), dtype=np.float64, order="C").reshape(n_channels, -1)
+    probe.sort(axis=1)
+    return np.maximum(_grid_step(probe), _float_step(probe)) ** 2 / 12 / (sfreq / 2)
+
+
+def _grid_step(ordered: np.ndarray) -> np.ndarray:
+    """The step of the even grid that each row lies on, or 0 if it lies on none."""
+    gaps = np.diff(ordered, axis=1)
+    step = np.where(gaps > 0, gaps, np.inf).min(axis=1, keepdims=True)
+    multiples = gaps / step
+    on_grid = np.abs(multiples - np.round(multiples)).mean(axis=1) < 0.02
+    # Few distinct values mark a trigger or a switched signal, not a rounded one.
+    return np.where(on_grid & ((gaps > 0).sum(axis=1) >= 16), step[:, 0], 0.0)
+
+
+def _float_step(values: np.ndarray) -> np.ndarray:
+    """The spacing of floating-point numbers near each row's largest value."""
+    with np.errstate(over="ignore"):
+        single = (values.astype(np.float32) == values).all(axis=1)
+    precision = np.where(single, np.finfo(np.float32).eps, np.finfo(np.float64).eps)
+    return precision * np.abs(values[:, [0, -1]]).max(axis=1)

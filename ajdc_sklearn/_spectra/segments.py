@@ -1,0 +1,157 @@
+"""The segments of a signal, streamed in chunks, and sums of their products."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+
+from .conditions import Stretch
+from .fourier import Segmenter
+
+# Values in the segments of one chunk: enough for large products, few enough to stay in cache.
+_CHUNK_SIZE = 2**20
+# Coefficients up to this many bytes are kept for a second pass; more are computed again.
+_KEEP_BYTES = 64 * 2**20
+
+_Result = TypeVar("_Result")
+
+
+class _Piece(NamedTuple):
+    stack: Any
+    records: slice
+    times: slice
+
+
+class _Chunk(NamedTuple):
+    pieces: list[_Piece]
+    segments: slice
+
+
+class Segments:
+    """All segments of some stretches, numbered in order.
+
+    Attributes
+    ----------
+    record, position, condition : ndarray of shape (n_segments,)
+        The record that each segment lies in, its rank there, and its condition.
+    """
+
+    def __init__(
+        self,
+        stretches: list[Stretch],
+        segmenter: Segmenter,
+        n_jobs: int | None = None,
+        keep: bool = False,
+    ) -> None:
+        self.segmenter = segmenter
+        self.n_channels: int = stretches[0].stack.shape[1]
+        self._n_jobs = effective_n_jobs(n_jobs) if n_jobs else 1
+        counts = np.concatenate(
+            [np.full(len(s.conditions), segmenter.count(s.stack.shape[2])) for s in stretches]
+        )
+        self.record = np.repeat(np.arange(len(counts)), counts)
+        self.position = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[self.record]
+        self.condition = np.concatenate([s.conditions for s in stretches])[self.record]
+        self._chunks = list(self._plan(stretches))
+        n_bytes = 16 * segmenter.n_bins * self.n_channels * len(self.record)
+        self._kept: dict[int, np.ndarray] | None = {} if keep and n_bytes <= _KEEP_BYTES else None
+
+    def map(self, function: Callable[[np.ndarray, slice], _Result]) -> Iterator[_Result]:
+        """Yield ``function(coefficients, segment numbers)`` for each chunk, in order."""
+
+        def run(chunk: _Chunk) -> _Result:
+            return function(self._coefficients(chunk), chunk.segments)
+
+        if self._n_jobs == 1 or len(self._chunks) == 1:
+            return map(run, self._chunks)
+        threads = Parallel(self._n_jobs, backend="threading", return_as="generator")
+        return threads(delayed(run)(chunk) for chunk in self._chunks)
+
+    def pool(
+        self, cells: np.ndarray, bins: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Mean cospectra of the segments in each cell, and the number of those segments.
+
+        ``cells`` numbers each segment's cell from 0, leaving none empty. The result is
+        ``(n_cells, n_bins, n_channels, n_channels)``; with ``bins``, ranges (start, stop),
+        its second axis holds the sum over each range.
+        """
+        counts = np.bincount(cells)
+        each_bin = np.arange(self.segmenter.n_bins)[:, None] + [0, 1]
+        bins = None if bins is None or np.array_equal(bins, each_bin) else bins
+        n_bands = len(each_bin if bins is None else bins)
+
+        def products(coefficients: np.ndarray, numbers: slice) -> list[tuple[int, np.ndarray]]:
+            here = cells[numbers]
+            present = np.unique(here)
+            if len(present) == 1:
+                return [(present[0], _products(coefficients, bins))]
+            return [
+                (cell, _products(coefficients.compress(here == cell, axis=2), bins))
+                for cell in present
+            ]
+
+        sums = np.zeros((len(counts), n_bands, self.n_channels, self.n_channels))
+        for chunk in self.map(products):
+            for cell, product in chunk:
+                sums[cell] += product
+        sums /= counts[:, None, None, None]
+        return sums, counts
+
+    def powers(self, filters: np.ndarray | None = None) -> np.ndarray:
+        """Each segment's density summed over the bins, per channel or per row of ``filters``."""
+
+        def power(coefficients: np.ndarray, _: slice) -> np.ndarray:
+            rows = coefficients.reshape(-1, self.n_channels)
+            if filters is not None:
+                rows = rows @ filters.T
+            parts = rows.reshape(-1, coefficients.shape[2], rows.shape[1])
+            return np.einsum("fsc,fsc->sc", parts, parts)
+
+        return np.concatenate(list(self.map(power)))
+
+    def _coefficients(self, chunk: _Chunk) -> np.ndarray:
+        if self._kept and chunk.segments.start in self._kept:
+            return self._kept[chunk.segments.start]
+        parts = [self.segmenter.coefficients(p.stack[p.records, :, p.times]) for p in chunk.pieces]
+        coefficients = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+        if self._kept is not None:
+            self._kept[chunk.segments.start] = coefficients
+        return coefficients
+
+    def _plan(self, stretches: list[Stretch]) -> Iterator[_Chunk]:
+        """Group short records and split long ones, into chunks of about equal size."""
+        per_chunk = max(32, _CHUNK_SIZE // (self.n_channels * self.segmenter.n_fft))
+        pieces: list[_Piece] = []
+        start = stop = 0
+        for stretch in stretches:
+            for piece, count in self._pieces(stretch.stack, per_chunk):
+                if pieces and stop + count - start > per_chunk:
+                    yield _Chunk(pieces, slice(start, stop))
+                    pieces, start = [], stop
+                pieces.append(piece)
+                stop += count
+        if pieces:
+            yield _Chunk(pieces, slice(start, stop))
+
+    def _pieces(self, stack: Any, per_chunk: int) -> Iterator[tuple[_Piece, int]]:
+        hop, length = self.segmenter.hop, self.segmenter.length
+        n_records, n_segments = stack.shape[0], self.segmenter.count(stack.shape[2])
+        step = max(1, per_chunk // max(1, n_segments))
+        for record in range(0, n_records, step):
+            records = slice(record, min(record + step, n_records))
+            for first in range(0, n_segments, per_chunk):
+                count = min(per_chunk, n_segments - first)
+                times = slice(first * hop, (first + count - 1) * hop + length)
+                yield _Piece(stack, records, times), count * (records.stop - record)
+
+
+def _products(coefficients: np.ndarray, bins: np.ndarray | None) -> np.ndarray:
+    """Z^T Z over all segments, for each bin or for each range of bins."""
+    n_channels = coefficients.shape[3]
+    if bins is None:
+        rows = coefficients.reshape(len(coefficients), -1, n_channels)
+        return rows.swapaxes(1, 2) @ rows
+    bands = (coefficients[start:stop].reshape(-1, n_channels) for start, stop in bins)
+    return np.stack([rows.T @ rows for rows in bands])

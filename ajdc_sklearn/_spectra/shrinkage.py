@@ -1,0 +1,44 @@
+"""Make every matrix of a set positive definite without biasing its diagonalizer.
+
+Pham's criterion is unbounded below on a singular matrix. Each target here is a mean of
+cospectra, which the true B diagonalizes too; the sensors' identity matrix is not one.
+"""
+
+import numpy as np
+
+from ..ajd._sets import congruence, diagonals, weighted_sum
+from .matrix_set import DiagonalizationSet
+
+_INTERVAL_SHRINKAGE = 0.05
+# Toward the total, for a matrix made of as many samples as it has rows.
+_SAMPLE_SHRINKAGE = 0.05
+_SHRINKAGE_RANGE = (1e-6, 0.5)
+# A matrix with less than this share of the largest one's power holds only rounding error.
+_EMPTY = 1e-20
+
+
+def regularize(
+    members: DiagonalizationSet, weights: np.ndarray, whitener: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The whitened, shrunk matrices that count, and their weights."""
+    n = len(whitener)
+    matrices = congruence(whitener, members.matrices)
+    n_samples = members.n_samples.astype(float)
+    is_time = members.signature == "time"
+    if is_time.any():
+        bands, averaging = members.band_means()
+        intervals = matrices[is_time]
+        means = weighted_sum(averaging, intervals)
+        intervals *= 1 - _INTERVAL_SHRINKAGE
+        intervals += (_INTERVAL_SHRINKAGE * means)[bands]
+        matrices[is_time] = intervals
+        n_samples[is_time] = np.bincount(bands, n_samples[is_time])[bands]
+
+    # The whitened total is the identity.
+    power = diagonals(matrices).mean(axis=1)
+    shrinkage = np.clip(_SAMPLE_SHRINKAGE * (n / n_samples) ** 2, *_SHRINKAGE_RANGE)
+    diagonals(matrices)[:] += (shrinkage * power)[:, None]
+    counted = (weights > 0) & (power > _EMPTY * power.max())
+    if not counted.any():
+        raise ValueError("Every matrix with any weight is zero. Check the band and the mask.")
+    return (matrices, weights) if counted.all() else (matrices[counted], weights[counted])

@@ -1,0 +1,93 @@
+"""How much each matrix of a set counts (appendix B)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..ajd._sets import diagonals, weighted_sum
+from .matrix_set import DiagonalizationSet
+from .subspace import channel_scales
+
+
+def non_diagonality(matrices: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Equation B.1 after scaling the channels: 0 for a diagonal matrix, 1 for a uniform one."""
+    squares = matrices * np.outer(scales, scales)
+    squares *= squares
+    on = diagonals(squares).sum(axis=1)
+    diagonals(squares)[:] = 0
+    off = squares.sum(axis=(1, 2))
+    return np.divide(off, on * (len(scales) - 1), out=np.zeros(len(on)), where=on > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """A rule for weights. The fields are the arguments of ``NonDiagonalityWeighter``."""
+
+    by_non_diagonality: bool = True
+    cutoff: float | None = None
+    mask: Any = None
+    standardize: bool = True
+    weigh_intervals: bool = False
+
+    def weigh(self, members: DiagonalizationSet, total: np.ndarray) -> np.ndarray:
+        """Weights with mean 1. Each signature has the same sum, before the mask scales them."""
+        mask = self._mask(members)
+        # With the mean of each segment gone, 0 Hz holds only leakage (appendix C).
+        allowed = (mask > 0) & (members.band[:, 1] > 0)
+        if self.cutoff is not None:
+            allowed &= members.band[:, 0] <= self.cutoff * (1 + 1e-9)
+        if not allowed.any():
+            raise ValueError(
+                f"cutoff={self.cutoff} and the mask leave no matrix with any weight. "
+                "Raise the cutoff above fmin, or let the mask keep some matrices."
+            )
+        weights = allowed * members.n_segments.astype(float)
+        if self.by_non_diagonality:
+            # The floor leaves the weights defined when every matrix is diagonal already.
+            weights *= np.maximum(self._non_diagonality(members, total), 1e-30)
+        for signature in np.unique(members.signature[allowed]):
+            within = members.signature == signature
+            weights[within] /= weights[within].sum()
+        weights *= mask
+        return weights / weights.mean()
+
+    def _non_diagonality(self, members: DiagonalizationSet, total: np.ndarray) -> np.ndarray:
+        scales = channel_scales(total)
+        if not self.standardize:
+            scales = np.full(len(total), diagonals(total).max(initial=1e-300) ** -0.5)
+        own = self.weigh_intervals | (members.signature != "time")
+        if own.all():
+            return non_diagonality(members.matrices, scales)
+        # A quiet interval tells as much about a source as a loud one, so all share the value
+        # of their band's mean.
+        bands, averaging = members.band_means()
+        values = np.empty(len(members))
+        values[own] = non_diagonality(members.matrices[own], scales)
+        means = weighted_sum(averaging, members.matrices[~own])
+        values[~own] = non_diagonality(means, scales)[bands]
+        return values
+
+    def _mask(self, members: DiagonalizationSet) -> np.ndarray:
+        """The mask as one factor for each matrix."""
+        if self.mask is None:
+            return np.ones(len(members))
+        given = self.mask(members) if callable(self.mask) else self.mask
+        is_bin = members.band[:, 0] == members.band[:, 1]
+        freqs, bins = np.unique(members.band[is_bin, 0], return_inverse=True)
+        mask = np.asarray(given)
+        if (
+            mask.dtype.kind not in "biuf"
+            or mask.shape not in (freqs.shape, (len(members),))
+            or not (np.isfinite(mask) & (mask >= 0)).all()
+        ):
+            raise ValueError(
+                f"mask must hold a boolean, or a factor that is not negative, for each of the "
+                f"{len(freqs)} frequency bins or each of the {len(members)} matrices; got "
+                f"shape {mask.shape} and type {mask.dtype}."
+            )
+        if len(mask) == len(members):
+            return mask.astype(float)
+        factors = np.ones(len(members))
+        factors[is_bin] = mask[bins]
+        return factors
