@@ -14,7 +14,9 @@ from ._sets import Solution
 
 _MEMORY = 7
 # Two sources with like signatures have a nearly singular block; the floor bounds their step.
-_CURVATURE_FLOOR = 0.02
+# Far from the optimum the blocks are a poor model, so the floor rises with the gradient.
+_CURVATURE_FLOOR = 0.01
+_DAMPING = 0.3
 _MAX_HALVINGS = 12
 # Iterations that lower neither the loss nor the gradient before rounding is taken as the limit.
 _PATIENCE = 10
@@ -36,9 +38,9 @@ class _Criterion:
 
     def __init__(self, matrices: np.ndarray, weights: np.ndarray, dtype: type) -> None:
         n_matrices, n, _ = matrices.shape
-        # The matrices are symmetric, so this transposed stack is [C_1 ... C_K].
-        self._row: np.ndarray = matrices.reshape(-1, n).astype(dtype, copy=False).T
-        self._weights = weights.astype(self._row.dtype)
+        # [C_1 ... C_K], for one large product with B
+        self._row: np.ndarray = np.array(matrices.swapaxes(0, 1), dtype, order="C").reshape(n, -1)
+        self._weights: np.ndarray = weights.astype(dtype)
         self._buffer = np.empty((n, n_matrices * n), dtype)
         self.resolution = 2 * n * float(np.finfo(dtype).eps)
 
@@ -64,13 +66,13 @@ class _Criterion:
 _History = deque[tuple[np.ndarray, np.ndarray, float]]
 
 
-def _precondition(gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+def _precondition(gradient: np.ndarray, curvature: np.ndarray, floor: float) -> np.ndarray:
     """Solve each pair's block [[h_ij, 1], [1, h_ji]].
 
     With the two sources scaled alike, its least eigenvalue is sqrt(h_ij h_ji) - 1.
     """
     product = curvature * curvature.T
-    floored = np.maximum(product, (1 + _CURVATURE_FLOOR) ** 2)
+    floored = np.maximum(product, (1 + floor) ** 2)
     return (curvature.T * np.sqrt(floored / product) * gradient - gradient.T) / (floored - 1)
 
 
@@ -81,7 +83,8 @@ def _direction(gradient: np.ndarray, curvature: np.ndarray, history: _History) -
     for step, change, inner in reversed(history):
         shares.append(np.vdot(step, direction) / inner)
         direction -= shares[-1] * change
-    direction = _precondition(direction, curvature)
+    floor = _CURVATURE_FLOOR + _DAMPING * np.sqrt(np.vdot(gradient, gradient) / len(gradient))
+    direction = _precondition(direction, curvature, floor)
     for step, change, inner in history:
         direction += (shares.pop() - np.vdot(change, direction) / inner) * step
     return direction
