@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._signal import Signal
+from .._spectra.cospectra import Cospectra
 from .._spectra.settings import band_bins, check_bands, check_bins
+from .._spectra.sources import describe_sources
+from ..ajd._sets import Solution, diagonals
 from .base import SignalTransformer
-from .inputs import as_signal
+from .inputs import as_signal, remember_channels
 
 
 def read_sources(X: Any, n_components: int) -> Signal:
@@ -56,6 +59,27 @@ class Separator(SignalTransformer):
         index = np.arange(len(self.freqs_))[:, None]
         within = (index >= bins[:, 0]) & (index < bins[:, 1])
         return _shares(self._projected_spectra() @ within, self._sensor_spectrum @ within)
+
+    def _store(self, cospectra: Cospectra, whitener: np.ndarray, solution: Solution) -> np.ndarray:
+        """Keep B = E F in its standard form. Return the row of E that each source came from."""
+        pooled = cospectra.pool()
+        sources = describe_sources(solution.unmixing, whitener, pooled)
+        shares = pooled.n_segments / pooled.n_segments.sum()
+        self.components_ = sources.unmixing
+        self.mixing_ = sources.mixing
+        self.n_components_ = len(whitener)
+        self.explained_variance_ = sources.explained_variance
+        self.explained_variance_ratio_ = sources.explained_variance / np.trace(pooled.total)
+        self.freqs_ = cospectra.freqs
+        self.spectra_ = np.tensordot(shares, sources.condition_spectra, axes=1)
+        self.conditions_ = cospectra.conditions
+        self.condition_spectra_ = sources.condition_spectra
+        self.sfreq_ = cospectra.sfreq
+        self.n_iter_ = solution.n_iter
+        self.converged_ = solution.converged
+        self._sensor_spectrum = shares @ diagonals(pooled.spectra).sum(axis=2)
+        remember_channels(self, cospectra.signal)
+        return sources.order
 
     def _projected_spectra(self) -> np.ndarray:
         """tr(a b^T C_f b a^T): the power that each source puts on the sensors."""

@@ -7,12 +7,9 @@ from sklearn.utils import Tags
 
 from .._spectra.cospectra import Cospectra
 from .._spectra.shrinkage import regularize
-from .._spectra.sources import describe_sources
-from .._spectra.subspace import principal_subspace
 from ..ajd._diagonalize import solve
-from ..ajd._sets import diagonals
+from ..ajd._sets import Solution
 from .cospectra_step import require_cospectra, tag_cospectra_input
-from .inputs import remember_channels
 from .separator import Separator
 
 
@@ -71,30 +68,14 @@ class AJDCUnmixer(Separator):
     def fit(self, X: Cospectra, y: Any = None) -> "AJDCUnmixer":
         """Diagonalize the set of ``X``. ``y`` gives its conditions, if it has none yet."""
         cospectra = require_cospectra(self, X).labelled(y)
-        pooled = cospectra.pool()
-        whitener = cospectra.projection
-        if whitener is None:
-            whitener = principal_subspace(pooled.total, pooled.rounding).whitener
-        matrices, weights = regularize(pooled.members, cospectra.weights, whitener)
-        solution = solve(matrices, weights, self.solver, self.tol, self.max_iter)
-        sources = describe_sources(solution.unmixing, whitener, pooled)
-
-        shares = pooled.n_segments / pooled.n_segments.sum()
-        self.components_ = sources.unmixing
-        self.mixing_ = sources.mixing
-        self.n_components_ = len(whitener)
-        self.explained_variance_ = sources.explained_variance
-        self.explained_variance_ratio_ = sources.explained_variance / np.trace(pooled.total)
-        self.freqs_ = cospectra.freqs
-        self.spectra_ = np.tensordot(shares, sources.condition_spectra, axes=1)
-        self.conditions_ = cospectra.conditions
-        self.condition_spectra_ = sources.condition_spectra
-        self.sfreq_ = cospectra.sfreq
-        self.n_iter_ = solution.n_iter
-        self.converged_ = solution.converged
-        self._sensor_spectrum = shares @ diagonals(pooled.spectra).sum(axis=2)
-        remember_channels(self, cospectra.signal)
+        whitener = cospectra.whitener()
+        self._store(cospectra, whitener, self._diagonalize(cospectra, whitener))
         return self
+
+    def _diagonalize(self, cospectra: Cospectra, whitener: np.ndarray) -> Solution:
+        """E, which unmixes the whitened signal."""
+        matrices, weights = regularize(cospectra.diagonalization_set, cospectra.weights, whitener)
+        return solve(matrices, weights, self.solver, self.tol, self.max_iter)
 
     def __sklearn_tags__(self) -> Tags:
         return tag_cospectra_input(super().__sklearn_tags__())

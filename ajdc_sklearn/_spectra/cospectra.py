@@ -12,6 +12,7 @@ from .matrix_set import DiagonalizationSet
 from .pooling import Pooled, pool
 from .segments import Segments
 from .settings import Settings
+from .subspace import principal_subspace
 from .weights import Weighting
 
 
@@ -77,6 +78,12 @@ class Cospectra:
         if not self._memo:
             self._memo.append(pool(self.signal, self.labelling, self.settings))
         return self._memo[0]
+
+    def whitener(self) -> np.ndarray:
+        """The projection, or where there is none a whitener of the whole numerical rank."""
+        if self.projection is not None:
+            return self.projection
+        return principal_subspace(self.pool().total, self.pool().rounding).whitener
 
     def labelled(self, y: Any) -> "Cospectra":
         """With the conditions in ``y``, unless these cospectra have some already."""

@@ -16,6 +16,7 @@ class Sources(NamedTuple):
     mixing: np.ndarray
     explained_variance: np.ndarray
     condition_spectra: np.ndarray
+    order: np.ndarray
 
 
 def describe_sources(diagonalizer: np.ndarray, whitener: np.ndarray, pooled: Pooled) -> Sources:
@@ -34,7 +35,9 @@ def describe_sources(diagonalizer: np.ndarray, whitener: np.ndarray, pooled: Poo
     signs = pattern_signs(mixing, channel_scales(total))
     unmixing = (diagonalizer @ whitener * signs[:, None])[order]
     mixing = np.ascontiguousarray((mixing * signs)[:, order])
-    return Sources(unmixing, mixing, variance[order], source_spectra(unmixing, pooled.spectra))
+    return Sources(
+        unmixing, mixing, variance[order], source_spectra(unmixing, pooled.spectra), order
+    )
 
 
 def source_spectra(unmixing: np.ndarray, spectra: np.ndarray) -> np.ndarray:
