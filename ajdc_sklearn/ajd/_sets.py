@@ -49,3 +49,14 @@ def pham_criterion(matrices: np.ndarray, weights: np.ndarray) -> float:
     """1/2 sum_k w_k (log det diag C_k - log det C_k): zero if and only if all are diagonal."""
     gaps = np.log(diagonals(matrices)).sum(axis=1) - np.linalg.slogdet(matrices)[1]
     return max(float(weights @ gaps) / 2, 0.0)
+
+
+def off_diagonal_share(matrices: np.ndarray, weights: np.ndarray, rescale: bool) -> float:
+    """The share of sum_k w_k |C_k|^2 off the diagonals; ``rescale`` first equalizes those."""
+    energy = weighted_sum(weights, (matrices / np.abs(matrices).max()) ** 2)
+    if rescale and energy.diagonal().all():
+        scales = energy.diagonal() ** -0.5
+        energy *= np.outer(scales, scales)
+    total = energy.sum()
+    np.fill_diagonal(energy, 0)
+    return float(energy.sum() / total)
