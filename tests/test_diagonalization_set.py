@@ -47,7 +47,7 @@ def test_labels_that_flicker_define_no_conditions(mixture):
 def test_columns_of_y_are_crossed_and_a_continuous_one_is_not(epoched):
     y = pd.DataFrame({"hand": ["l", "r"] * 10, "run": [1] * 10 + [2] * 10, "rt": np.arange(20) / 7})
     transformer = CospectraTransformer(128).fit(epoched.X, y)
-    assert transformer.conditions_[:, :2].tolist() == [["l", 1], ["l", 2], ["r", 1], ["r", 2]]
+    assert transformer.conditions_.tolist() == [["l", 1], ["l", 2], ["r", 1], ["r", 2]]
     codes = 2 * (np.arange(20) % 2) + np.arange(20) // 10
     assert_close(members(epoched.X, y).matrices, members(epoched.X, codes).matrices)
 

@@ -24,7 +24,9 @@ from ajdc_sklearn import (
 
 from .truth import assert_close
 
-pytestmark = pytest.mark.filterwarnings("ignore:y defines no conditions")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:y defines no conditions", "ignore::ajdc_sklearn.ShortDataWarning"
+)
 TINY = {"sfreq": 4, "fmax": 2}
 
 

@@ -59,7 +59,7 @@ def test_ajdc_is_the_four_steps_in_either_order(epoched):
 def test_ajdc_has_the_arguments_and_defaults_of_its_steps():
     steps = (CospectraTransformer, NonDiagonalityWeighter, SubspaceReducer, AJDCUnmixer)
     expected = {name: value for step in steps for name, value in step().get_params().items()}
-    assert AJDC().get_params() == expected
+    assert AJDC().get_params() == {**expected, "forgetting": 1.0}
     assert list(inspect.signature(AJDC).parameters)[:3] == ["sfreq", "window", "overlap"]
 
 

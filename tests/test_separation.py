@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 from sklearn.exceptions import ConvergenceWarning
 
-from ajdc_sklearn import AJDC, amari_index, make_mixture
+from ajdc_sklearn import AJDC, ShortDataWarning, amari_index, make_mixture
 from benchmarks.accuracy import KINDS, median_amari
 
 from .truth import assert_close, scipy_band_cospectra, worst_match
@@ -92,7 +92,8 @@ def test_a_flat_channel_and_a_silent_stretch_do_no_harm(mixture):
 
 def test_fewer_segments_than_channels():
     X, _, mixing = make_mixture(64, duration=10, random_state=0)
-    ajdc = AJDC(128).fit(X)
+    with pytest.warns(ShortDataWarning, match="short for 64 sources"):
+        ajdc = AJDC(128).fit(X)
     assert ajdc.converged_
     assert amari_index(ajdc.components_, mixing) < 0.06
 

@@ -66,3 +66,13 @@ def test_the_input_keeps_its_weights(cospectra):
     before = cospectra.weights
     NonDiagonalityWeighter(cutoff=10).fit_transform(cospectra)
     assert np.array_equal(cospectra.weights, before)
+
+
+def test_precision_weights_count_segments_and_bins(epoched):
+    y = np.arange(20) < 15
+    transformer = CospectraTransformer(
+        128, signatures="time", bands=[(2, 6), (6, 18)], interval=None, average_epochs=True
+    )
+    weighter = NonDiagonalityWeighter(weighting="precision")
+    expected = np.outer([5, 15], [4, 12]).ravel()
+    assert_close(weighter.fit(transformer.fit_transform(epoched.X, y)).weights_, expected / 80)

@@ -2,19 +2,37 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arguments import check_number
+from .._spectra.conditions import Conditions
+from .._spectra.cospectra import Cospectra
+from .._spectra.running import Running
+from .._spectra.settings import make_settings, same_set
 from ..ajd._diagonalize import check_solver
 from .cospectra_transformer import CospectraTransformer
+from .inputs import (
+    as_signal,
+    channel_names,
+    check_length,
+    check_orientation,
+    check_separable,
+    match_channels,
+    remember_channels,
+)
 from .reducer import SubspaceReducer
 from .separator import Separator
 from .unmixer import AJDCUnmixer
 from .weighter import NonDiagonalityWeighter
 
 _Step = TypeVar("_Step")
+# A chunk may have fewer samples than channels, so only this many channels suggest a transpose.
+_PLAUSIBLE_CHANNELS = 512
 
 
 class AJDC(Separator):
@@ -35,16 +53,21 @@ class AJDC(Separator):
         The band in hertz.
     signatures : str or tuple of str, default=("frequency", "time")
         Whether sources are told apart by their spectra, by changes in their power, or both.
-    bands, interval, average_epochs, max_intervals, n_jobs
+    bands, interval, average_epochs, max_intervals, quadrature, n_jobs
         See :class:`CospectraTransformer`.
-    cutoff, mask, weigh_intervals
+    cutoff, mask, weigh_intervals, weighting
         See :class:`NonDiagonalityWeighter`.
     n_components : int, float or None, default=None
         A number of sources, a share of the variance, or None for the rank of the data.
     standardize : bool, default=True
         Weigh and reduce on channels scaled to equal power, so that units do not matter.
-    solver, tol, max_iter
+    spatial_filter : array of shape (n_filters, n_channels), optional
+        Seek sources in a region of interest; see :class:`SubspaceReducer`.
+    solver, tol, max_iter, reweight
         See :class:`AJDCUnmixer`.
+    forgetting : float, default=1.0
+        For ``partial_fit``: the share of its weight that the past keeps with each second of
+        new data. 1 forgets nothing; 0.95 remembers about 20 s.
 
     Attributes
     ----------
@@ -93,6 +116,11 @@ class AJDC(Separator):
         solver: str = "lbfgs",
         tol: float = 1e-6,
         max_iter: int = 1000,
+        quadrature: bool = False,
+        weighting: str = "non-diagonality",
+        spatial_filter: ArrayLike | None = None,
+        reweight: bool = False,
+        forgetting: float = 1.0,
     ) -> None:
         self.sfreq = sfreq
         self.window = window
@@ -114,8 +142,13 @@ class AJDC(Separator):
         self.solver = solver
         self.tol = tol
         self.max_iter = max_iter
+        self.quadrature = quadrature
+        self.weighting = weighting
+        self.spatial_filter = spatial_filter
+        self.reweight = reweight
+        self.forgetting = forgetting
 
-    def fit(self, X: Any, y: Any = None) -> "AJDC":
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> "AJDC":
         """Separate the sources of ``X``.
 
         Parameters
@@ -126,12 +159,65 @@ class AJDC(Separator):
         y : array of shape (n,) or (n, n_factors), optional
             The condition of each epoch, or of each sample of one recording. With several
             columns, each combination is a condition. A continuous column defines none.
+        groups : array of shape (n_epochs,), optional
+            The subject of each epoch or list item, for one separation of them all. Each
+            subject then counts equally, whatever its amplitude and length.
         """
         check_solver(self.solver, self.tol, self.max_iter)
+        cospectra = self._step(CospectraTransformer).fit_transform(X, y, groups=groups)
+        self._separate(cospectra, None)
+        self._running = Running(cospectra.settings, cospectra.pool(), cospectra.conditions)
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None) -> "AJDC":
+        """Add a chunk to what was fitted so far, and update the sources from where they are.
+
+        Each source keeps its place and its sign, so they are no longer sorted. ``X`` and ``y``
+        are as for ``fit``. A 2-D chunk continues the previous chunk and may be of any length;
+        the estimator is fitted once a whole window has come.
+        """
+        check_solver(self.solver, self.tol, self.max_iter)
+        forgetting = check_number("forgetting", self.forgetting, above=0, at_most=1)
+        settings = make_settings(**self._step(CospectraTransformer).get_params(deep=False))
+        signal, running = as_signal(X), getattr(self, "_running", None)
+        if running is None:
+            check_separable(signal)
+            if signal.n_channels > _PLAUSIBLE_CHANNELS:
+                check_orientation(signal)
+            running = Running(settings)
+        else:
+            match_channels(self, signal)
+        if not same_set(running.settings, settings):
+            raise ValueError(
+                "The windows, bands or signatures have changed since the last chunk. Set them "
+                "back, or start again with fit or clone."
+            )
+        signal.check_finite()
+        if not signal.is_continuous:
+            check_length(signal, settings.welch.length, settings.welch.sfreq)
+
+        previous = getattr(self, "components_", None)
+        updated = replace(running, settings=settings).add(signal, y, forgetting, previous)
+        if not hasattr(self, "_running"):
+            remember_channels(self, signal)
+        if updated.pooled is not None and updated.pooled is not running.pooled:
+            labelling = None if updated.labels is None else Conditions(updated.labels, np.empty(0))
+            named = replace(signal, channel_names=channel_names(self))
+            self._separate(Cospectra(named, settings, labelling, _memo=[updated.pooled]), previous)
+        self._running = updated
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "components_" in self.__dict__
+
+    def _separate(self, cospectra: Cospectra, previous: np.ndarray | None) -> None:
+        """Run the last three steps and take over their attributes."""
         weighter, reducer = self._step(NonDiagonalityWeighter), self._step(SubspaceReducer)
-        cospectra = self._step(CospectraTransformer).fit_transform(X, y)
         cospectra = reducer.fit_transform(weighter.fit_transform(cospectra))
-        unmixer = self._step(AJDCUnmixer).fit(cospectra)
+        unmixer = self._step(AJDCUnmixer)
+        unmixer = (
+            unmixer.fit(cospectra) if previous is None else unmixer._update(cospectra, previous)
+        )
 
         self.__dict__.pop("feature_names_in_", None)
         arguments = _argument_names(AJDCUnmixer)
@@ -139,7 +225,6 @@ class AJDC(Separator):
         self.weights_ = weighter.weights_
         self.whitener_ = reducer.whitener_
         self.rank_ = reducer.rank_
-        return self
 
     def _step(self, step: Callable[..., _Step]) -> _Step:
         """One of the four steps, with this estimator's arguments."""

@@ -6,11 +6,12 @@ from typing import Any
 from sklearn.utils import Tags
 
 from .._signal import Signal
+from .._spectra.balance import read_groups
 from .._spectra.conditions import read_conditions
 from .._spectra.cospectra import Cospectra
 from .._spectra.settings import make_settings
 from .base import SignalTransformer
-from .inputs import as_signal, check_length, check_orientation, remember_channels
+from .inputs import as_signal, check_length, check_orientation, check_separable, remember_channels
 
 
 class CospectraTransformer(SignalTransformer):
@@ -48,6 +49,9 @@ class CospectraTransformer(SignalTransformer):
     max_intervals : int or None, default=48
         With more intervals than this, like ones are pooled into about this many clusters,
         which bounds the size of the set. None keeps them all.
+    quadrature : bool, default=False
+        Add the quadrature spectrum of each bin and condition to the set. It shows lagged
+        coupling, which ``BlockUnmixer`` uses; the solvers on Pham's criterion refuse it.
 
     Attributes
     ----------
@@ -83,6 +87,7 @@ class CospectraTransformer(SignalTransformer):
         *,
         average_epochs: bool = False,
         max_intervals: int | None = 48,
+        quadrature: bool = False,
     ) -> None:
         self.sfreq = sfreq
         self.window = window
@@ -96,8 +101,9 @@ class CospectraTransformer(SignalTransformer):
         self.n_jobs = n_jobs
         self.average_epochs = average_epochs
         self.max_intervals = max_intervals
+        self.quadrature = quadrature
 
-    def fit(self, X: Any, y: Any = None) -> "CospectraTransformer":
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> "CospectraTransformer":
         """Check the settings against the signal, and read the conditions.
 
         Parameters
@@ -108,8 +114,11 @@ class CospectraTransformer(SignalTransformer):
         y : array of shape (n,) or (n, n_factors), optional
             The condition of each epoch, or of each sample of one recording. With several
             columns, each combination is a condition. A continuous column defines none.
+        groups : array of shape (n_epochs,), optional
+            The subject of each epoch or list item, for one separation of them all. Each
+            subject then counts equally, whatever its amplitude and length.
         """
-        self._fit(as_signal(X), y)
+        self._fit(as_signal(X), y, groups)
         return self
 
     def inverse_transform(self, X: Any) -> Any:
@@ -122,24 +131,23 @@ class CospectraTransformer(SignalTransformer):
         tags.transformer_tags.preserves_dtype = []
         return tags
 
-    def _fit(self, signal: Signal, y: Any) -> Cospectra:
+    def _fit(self, signal: Signal, y: Any, groups: Any = None) -> Cospectra:
         settings = make_settings(**self.get_params(deep=False))
         check_orientation(signal)
-        if signal.n_channels < 2:
-            raise ValueError(
-                "X has one channel (n_features = 1), and separation needs at least two."
-            )
+        check_separable(signal)
         signal.check_finite()
         check_length(signal, settings.welch.length, settings.welch.sfreq)
         labelling = read_conditions(y, signal, settings.welch.length)
+        subjects = read_groups(groups, signal)
 
         self._settings = settings
         # transform takes no y, yet on the fitted signal it must agree with fit_transform.
-        self._labelled = None if labelling is None else (signal.fingerprint(), labelling)
+        unlabelled = labelling is None and subjects is None
+        self._labelled = None if unlabelled else (signal.fingerprint(), labelling, subjects)
         self.freqs_ = settings.welch.freqs
         self.conditions_ = None if labelling is None else labelling.labels
         remember_channels(self, signal)
-        return Cospectra(signal, settings, labelling)
+        return Cospectra(signal, settings, labelling, subjects)
 
     def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> Cospectra:
         cospectra = self._fit(as_signal(X), y, **fit_params)
@@ -149,7 +157,6 @@ class CospectraTransformer(SignalTransformer):
     def _transform(self, X: Any) -> Cospectra:
         signal = self._read(X)
         signal.check_finite()
-        labelling = None
         if self._labelled is not None and self._labelled[0] == signal.fingerprint():
-            labelling = self._labelled[1]
-        return Cospectra(signal, self._settings, labelling)
+            return Cospectra(signal, self._settings, *self._labelled[1:])
+        return Cospectra(signal, self._settings)

@@ -83,6 +83,11 @@ def check_orientation(signal: Signal) -> None:
         )
 
 
+def check_separable(signal: Signal) -> None:
+    if signal.n_channels < 2:
+        raise ValueError("X has one channel (n_features = 1), and separation needs at least two.")
+
+
 def check_length(signal: Signal, window: int, sfreq: float) -> None:
     """Refuse a window that no record holds, and warn of records that it leaves out."""
     lengths = signal.lengths
@@ -108,6 +113,11 @@ def remember_channels(estimator: Any, signal: Signal) -> None:
         vars(estimator).pop("feature_names_in_", None)
 
 
+def channel_names(estimator: Any) -> tuple[str, ...] | None:
+    """The names of the channels that the estimator was fitted on, if they had any."""
+    return tuple(getattr(estimator, "feature_names_in_", ())) or None
+
+
 def match_channels(estimator: Any, signal: Signal) -> None:
     """Refuse a signal whose channels differ from those that the estimator was fitted on."""
     name, expected = type(estimator).__name__, estimator.n_features_in_
@@ -118,7 +128,7 @@ def match_channels(estimator: Any, signal: Signal) -> None:
             f"as input: it was fitted on {expected} channels. "
             + ("X looks transposed: pass X.T." if transposed else "Pass the same channels.")
         )
-    known = tuple(getattr(estimator, "feature_names_in_", ()))
+    known = channel_names(estimator)
     given = signal.channel_names
     if known and given and given != known:
         missing = [channel for channel in known if channel not in given]

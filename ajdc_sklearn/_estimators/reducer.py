@@ -6,9 +6,10 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._spectra.cospectra import Cospectra
-from .._spectra.subspace import principal_subspace
+from .._spectra.subspace import Subspace, principal_subspace
 from .cospectra_step import CospectraStep, require_cospectra
 from .inputs import remember_channels
 
@@ -33,6 +34,10 @@ class SubspaceReducer(CospectraStep):
     standardize : bool, default=True
         Scale the channels to equal power first, so that their units do not matter. False
         gives the principal components of the sensors as they are, as in the paper.
+    spatial_filter : array of shape (n_filters, n_channels), optional
+        Filters for a region of interest, such as those of a beamformer. Sources are then
+        sought within their outputs, and ``n_components``, ``rank_`` and the retained variance
+        refer to those.
 
     Attributes
     ----------
@@ -52,16 +57,21 @@ class SubspaceReducer(CospectraStep):
     """
 
     def __init__(
-        self, n_components: int | float | None = None, *, standardize: bool = True
+        self,
+        n_components: int | float | None = None,
+        *,
+        standardize: bool = True,
+        spatial_filter: ArrayLike | None = None,
     ) -> None:
         self.n_components = n_components
         self.standardize = standardize
+        self.spatial_filter = spatial_filter
 
     def fit(self, X: Cospectra, y: Any = None) -> "SubspaceReducer":
         """Find the subspace of ``X``. ``y`` gives its conditions, if it has none yet."""
         cospectra = require_cospectra(self, X).labelled(y)
         pooled = cospectra.pool()
-        whitener, shares = principal_subspace(pooled.total, pooled.rounding, bool(self.standardize))
+        whitener, shares = self._subspace(pooled.total, pooled.rounding)
         n_components = self._count(shares, cospectra.signal.n_channels)
         retained = float(shares[:n_components].sum())
         if 1 - retained > _WARN_ABOVE_LOSS:
@@ -81,6 +91,23 @@ class SubspaceReducer(CospectraStep):
 
     def _transform(self, X: Any) -> Cospectra:
         return replace(self._read_cospectra(X), projection=self.whitener_)
+
+    def _subspace(self, total: np.ndarray, rounding: np.ndarray) -> Subspace:
+        if self.spatial_filter is None:
+            return principal_subspace(total, rounding, bool(self.standardize))
+        filters = np.atleast_2d(self.spatial_filter)
+        if filters.dtype.kind not in "biuf" or filters.shape[1:] != (len(total),):
+            raise ValueError(
+                f"spatial_filter must be a real array (n_filters, {len(total)}), with a column for "
+                f"each channel; got shape {filters.shape} and type {filters.dtype}."
+            )
+        if not (np.isfinite(filters).all() and filters.any()):
+            raise ValueError("spatial_filter must be finite and not all zero.")
+        filters = filters.astype(np.float64)
+        within = principal_subspace(
+            filters @ total @ filters.T, filters**2 @ rounding, bool(self.standardize)
+        )
+        return within._replace(whitener=within.whitener @ filters)
 
     def _count(self, shares: np.ndarray, n_channels: int) -> int:
         wanted: Any = self.n_components

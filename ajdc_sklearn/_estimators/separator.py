@@ -1,5 +1,6 @@
 """What every fitted separation offers: sources, the way back, and explained variance."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,28 @@ from .._spectra.sources import describe_sources
 from ..ajd._sets import Solution, diagonals
 from .base import SignalTransformer
 from .inputs import as_signal, remember_channels
+
+# A source keeps about n_sources / n_samples of its power as leakage from the others, at best.
+_SAMPLES_PER_SOURCE = 20
+
+
+class ShortDataWarning(UserWarning):
+    """There is too little data for the number of sources, so some may be artifacts of the fit."""
+
+
+def _warn_if_short(cospectra: Cospectra, n_sources: int) -> None:
+    welch = cospectra.settings.welch
+    seconds = (
+        cospectra.pool().n_segments.sum() * welch.hop + welch.length - welch.hop
+    ) / welch.sfreq
+    needed = _SAMPLES_PER_SOURCE * n_sources / (2 * welch.n_bins * welch.resolution)
+    if seconds < needed and n_sources > 1:
+        warnings.warn(
+            f"The data are short for {n_sources} sources: this band needs about {needed:.3g} s. "
+            "Use more data or a wider band, or lower n_components.",
+            ShortDataWarning,
+            stacklevel=4,
+        )
 
 
 def read_sources(X: Any, n_components: int) -> Signal:
@@ -60,10 +83,17 @@ class Separator(SignalTransformer):
         within = (index >= bins[:, 0]) & (index < bins[:, 1])
         return _shares(self._projected_spectra() @ within, self._sensor_spectrum @ within)
 
-    def _store(self, cospectra: Cospectra, whitener: np.ndarray, solution: Solution) -> np.ndarray:
+    def _store(
+        self,
+        cospectra: Cospectra,
+        whitener: np.ndarray,
+        solution: Solution,
+        previous: np.ndarray | None = None,
+    ) -> np.ndarray:
         """Keep B = E F in its standard form. Return the row of E that each source came from."""
         pooled = cospectra.pool()
-        sources = describe_sources(solution.unmixing, whitener, pooled)
+        sources = describe_sources(solution.unmixing, whitener, pooled, previous)
+        _warn_if_short(cospectra, len(whitener))
         shares = pooled.n_segments / pooled.n_segments.sum()
         self.components_ = sources.unmixing
         self.mixing_ = sources.mixing

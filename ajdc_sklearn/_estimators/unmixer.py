@@ -6,11 +6,14 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._spectra.cospectra import Cospectra
-from .._spectra.shrinkage import regularize
-from ..ajd._diagonalize import solve
+from .._spectra.shrinkage import regularize_rows, whiten_quadrature
+from ..ajd._diagonalize import SOLVERS_FOR_INDEFINITE, solve
 from ..ajd._sets import Solution
+from ..ajd._wedge import reweight
 from .cospectra_step import require_cospectra, tag_cospectra_input
 from .separator import Separator
+
+_MAX_START_CONDITION = 1e6
 
 
 class AJDCUnmixer(Separator):
@@ -21,12 +24,15 @@ class AJDCUnmixer(Separator):
 
     Parameters
     ----------
-    solver : {"lbfgs"}, default="lbfgs"
+    solver : {"lbfgs", "pham", "ffdiag", "uwedge", "jacobi", "gevd"}, default="lbfgs"
         See :func:`ajdc_sklearn.ajd.joint_diagonalize`.
     tol : float, default=1e-6
-        Stop when no entry of the relative gradient is larger.
+        The solver's stopping threshold; for the default, the largest relative gradient.
     max_iter : int, default=1000
         Stop after this many iterations, with a ``ConvergenceWarning``.
+    reweight : bool, default=False
+        Refine the result as WEDGE does, weighing each entry of each matrix by its estimated
+        precision.
 
     Attributes
     ----------
@@ -60,10 +66,20 @@ class AJDCUnmixer(Separator):
     True
     """
 
-    def __init__(self, solver: str = "lbfgs", tol: float = 1e-6, max_iter: int = 1000) -> None:
+    reweight = False
+
+    def __init__(
+        self,
+        solver: str = "lbfgs",
+        tol: float = 1e-6,
+        max_iter: int = 1000,
+        *,
+        reweight: bool = False,
+    ) -> None:
         self.solver = solver
         self.tol = tol
         self.max_iter = max_iter
+        self.reweight = reweight
 
     def fit(self, X: Cospectra, y: Any = None) -> "AJDCUnmixer":
         """Diagonalize the set of ``X``. ``y`` gives its conditions, if it has none yet."""
@@ -72,10 +88,41 @@ class AJDCUnmixer(Separator):
         self._store(cospectra, whitener, self._diagonalize(cospectra, whitener))
         return self
 
-    def _diagonalize(self, cospectra: Cospectra, whitener: np.ndarray) -> Solution:
+    def _update(self, cospectra: Cospectra, previous: np.ndarray) -> "AJDCUnmixer":
+        """Fit from the ``previous`` B, whose sources keep their order and sign."""
+        whitener = cospectra.whitener()
+        init = previous @ cospectra.pool().total @ whitener.T
+        usable = len(previous) == len(whitener) and np.linalg.cond(init) < _MAX_START_CONDITION
+        # "jacobi" takes only a rotation, so it gets the nearest one.
+        if usable and self.solver == "jacobi":
+            init = np.matmul(*np.linalg.svd(init)[::2])
+        solution = self._diagonalize(cospectra, whitener, init if usable else None)
+        self._store(cospectra, whitener, solution, previous)
+        return self
+
+    def _diagonalize(
+        self, cospectra: Cospectra, whitener: np.ndarray, init: np.ndarray | None = None
+    ) -> Solution:
         """E, which unmixes the whitened signal."""
-        matrices, weights = regularize(cospectra.diagonalization_set, cospectra.weights, whitener)
-        return solve(matrices, weights, self.solver, self.tol, self.max_iter)
+        members, weights = cospectra.diagonalization_set, cospectra.weights
+        matrices, rows = regularize_rows(members, weights, whitener)
+        given, given_weights = matrices, weights[rows]
+        if cospectra.settings.quadrature:
+            if self.solver not in SOLVERS_FOR_INDEFINITE:
+                raise ValueError(
+                    f"Solver {self.solver!r} cannot take quadrature spectra. Choose one of "
+                    f"{SOLVERS_FOR_INDEFINITE}, or pass quadrature=False."
+                )
+            extra, extra_rows = whiten_quadrature(members, weights, whitener)
+            given, given_weights = (
+                np.concatenate([matrices, extra]),
+                weights[np.r_[rows, extra_rows]],
+            )
+        solution = solve(given, given_weights, self.solver, self.tol, self.max_iter, init)
+        if not self.reweight:
+            return solution
+        signatures = np.unique(members.signature[rows], return_inverse=True)[1]
+        return reweight(matrices, weights[rows], signatures, solution, self.tol, self.max_iter)
 
     def __sklearn_tags__(self) -> Tags:
         return tag_cospectra_input(super().__sklearn_tags__())

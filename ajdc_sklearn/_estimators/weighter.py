@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._arguments import check_number
+from .._arguments import check_choice, check_number
 from .._spectra.cospectra import Cospectra
 from .._spectra.weights import Weighting
 from .cospectra_step import CospectraStep, require_cospectra
@@ -34,6 +34,9 @@ class NonDiagonalityWeighter(CospectraStep):
     weigh_intervals : bool, default=False
         Weigh each interval by its own non-diagonality, instead of that of its band's mean.
         With ``standardize=False``, this gives the paper's literal weights.
+    weighting : {"non-diagonality", "precision"}, default="non-diagonality"
+        ``"precision"`` weighs a matrix only by its number of independent samples, segments
+        times bins. That is the Gaussian likelihood, and suits data with little sensor noise.
 
     Attributes
     ----------
@@ -58,16 +61,21 @@ class NonDiagonalityWeighter(CospectraStep):
         *,
         standardize: bool = True,
         weigh_intervals: bool = False,
+        weighting: str = "non-diagonality",
     ) -> None:
         self.cutoff = cutoff
         self.mask = mask
         self.standardize = standardize
         self.weigh_intervals = weigh_intervals
+        self.weighting = weighting
 
     def fit(self, X: Cospectra, y: Any = None) -> "NonDiagonalityWeighter":
         """Weigh the set of ``X``. ``y`` gives its conditions, if it has none yet."""
         cospectra = require_cospectra(self, X).labelled(y)
+        rule = check_choice("weighting", self.weighting, ("non-diagonality", "precision"))
         weighting = Weighting(
+            by_non_diagonality=rule == "non-diagonality",
+            by_precision=rule == "precision",
             cutoff=None if self.cutoff is None else check_number("cutoff", self.cutoff, above=0),
             mask=self.mask,
             standardize=bool(self.standardize),

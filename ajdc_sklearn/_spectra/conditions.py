@@ -31,10 +31,16 @@ class Conditions:
 
 
 class Stretch(NamedTuple):
-    """Records ``(n_records, n_channels, n_times)`` that no segment may run out of."""
+    """Records ``(n_records, n_channels, n_times)`` that no segment may run out of.
+
+    The other fields have a value for each record. A segment counts ``weights`` times, and its
+    cospectra are multiplied by ``gains``.
+    """
 
     stack: Any
     conditions: np.ndarray
+    weights: Any = 1.0
+    gains: Any = 1.0
 
 
 def read_conditions(y: Any, signal: Signal, window: int) -> Conditions | None:
@@ -46,12 +52,13 @@ def read_conditions(y: Any, signal: Signal, window: int) -> Conditions | None:
     if y is None:
         return None
     table = _check_target(y, signal)
-    factors = [factor for factor in map(_read_factor, table.T) if factor is not None]
-    if not factors:
+    columns = [_read_factor(column) for column in table.T]
+    discrete = [not _is_continuous(levels, len(table)) for levels, _ in columns]
+    if not any(discrete):
         return None
-    codes = factors[0]
-    for factor in factors[1:]:
-        codes = np.unique(codes * (factor.max() + 1) + factor, return_inverse=True)[1]
+    several, table = table.shape[1] > 1, table[:, discrete]
+    factors = [codes for (_, codes), keep in zip(columns, discrete, strict=True) if keep]
+    codes = _cross(factors)
     usable = signal.lengths >= window
     if signal.is_continuous:
         runs = np.diff(_run_edges(codes))
@@ -66,7 +73,13 @@ def read_conditions(y: Any, signal: Signal, window: int) -> Conditions | None:
     kept, first = np.unique(codes[usable], return_index=True)
     labels = table[np.flatnonzero(usable)[first]]
     codes = np.where(usable, np.searchsorted(kept, codes), -1).astype(np.int32)
-    return Conditions(labels[:, 0] if table.shape[1] == 1 else labels, codes)
+    return Conditions(labels if several else labels[:, 0], codes)
+
+
+def number_rows(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct labels, or rows of labels, in sorted order, and the number of each given."""
+    codes = _cross([_read_factor(column)[1] for column in labels.reshape(len(labels), -1).T])
+    return labels[np.unique(codes, return_index=True)[1]], codes
 
 
 def split_signal(signal: Signal, conditions: Conditions | None) -> list[Stretch]:
@@ -102,8 +115,8 @@ def _check_target(y: Any, signal: Signal) -> np.ndarray:
     return table.reshape(expected, -1)
 
 
-def _read_factor(column: np.ndarray) -> np.ndarray | None:
-    """Number the levels of one column in sorted order; None if it is continuous."""
+def _read_factor(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sorted levels of one column, and the number of each entry's level."""
     try:
         if column.dtype == object:
             column = np.array(column.tolist()) if len(set(map(type, column))) == 1 else column
@@ -113,13 +126,22 @@ def _read_factor(column: np.ndarray) -> np.ndarray | None:
             "y mixes labels of several types, or has missing ones. Label every epoch, "
             "all with strings or all with numbers."
         ) from error
-    if levels.dtype.kind == "f":
-        if not np.isfinite(levels).all():
-            raise ValueError("y contains NaN or infinity. Drop the epochs that have no label.")
-        if (levels != np.round(levels)).any():
-            return None
-    if levels.dtype.kind in "iuf" and len(levels) > max(_MAX_SPARSE_LEVELS, len(column) / 2):
-        return None
+    if levels.dtype.kind == "f" and not np.isfinite(levels).all():
+        raise ValueError("y contains NaN or infinity. Drop the epochs that have no label.")
+    return levels, codes
+
+
+def _is_continuous(levels: np.ndarray, n_entries: int) -> bool:
+    if levels.dtype.kind not in "iuf":
+        return False
+    return bool((levels % 1).any()) or len(levels) > max(_MAX_SPARSE_LEVELS, n_entries / 2)
+
+
+def _cross(factors: list[np.ndarray]) -> np.ndarray:
+    """Number the combinations of levels that occur, in sorted order."""
+    codes = factors[0]
+    for factor in factors[1:]:
+        codes = np.unique(codes * (factor.max() + 1) + factor, return_inverse=True)[1]
     return codes
 
 

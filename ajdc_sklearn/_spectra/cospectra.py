@@ -43,6 +43,7 @@ class Cospectra:
     signal: Signal
     settings: Settings
     labelling: Conditions | None = None
+    groups: np.ndarray | None = None
     weighting: Weighting = field(default_factory=lambda: Weighting(by_non_diagonality=False))
     projection: np.ndarray | None = None
     # Shared with the copies that later steps make, so that the signal is pooled once.
@@ -73,10 +74,18 @@ class Cospectra:
         n = self.signal.n_channels if self.projection is None else len(self.projection)
         return len(self), self.settings.welch.n_bins, n, n
 
+    def cross_spectra(self) -> np.ndarray:
+        """Each epoch's complex cross-spectra; entry (i, j) is ``scipy.signal.csd(x_i, x_j)``."""
+        return self._by_epoch(cross=True)
+
+    def quadrature_spectra(self) -> np.ndarray:
+        """The imaginary part of :meth:`cross_spectra`: what is out of phase, and antisymmetric."""
+        return self.cross_spectra().imag.copy()
+
     def pool(self) -> Pooled:
         """Stream over the signal, unless that has been done."""
         if not self._memo:
-            self._memo.append(pool(self.signal, self.labelling, self.settings))
+            self._memo.append(pool(self.signal, self.labelling, self.groups, self.settings))
         return self._memo[0]
 
     def whitener(self) -> np.ndarray:
@@ -110,6 +119,9 @@ class Cospectra:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
             raise ValueError("Cospectra are computed on demand; there is no array to share.")
+        return np.asarray(self._by_epoch(cross=False), dtype=dtype)
+
+    def _by_epoch(self, cross: bool) -> np.ndarray:
         welch = self.settings.welch
         if self.signal.lengths.min() < welch.length:
             raise ValueError(
@@ -117,10 +129,8 @@ class Cospectra:
                 "cospectra. Leave it out, or shorten the window."
             )
         segments = Segments(split_signal(self.signal, None), welch, self.settings.n_jobs)
-        spectra = segments.pool(segments.record)[0]
-        if self.projection is not None:
-            spectra = congruence(self.projection, spectra)
-        return np.asarray(spectra, dtype=dtype)
+        spectra = segments.pool(segments.record, cross=cross)[0]
+        return spectra if self.projection is None else congruence(self.projection, spectra)
 
     def __repr__(self) -> str:
         return f"<Cospectra of shape {self.shape}, {self.freqs[0]:g} to {self.freqs[-1]:g} Hz>"
@@ -130,7 +140,9 @@ class Cospectra:
             raise IndexError("The selection holds no epoch.")
         if self.signal.is_continuous and len(indices) == 1:
             return self
-        chosen = replace(self, signal=self.signal.take(indices), labelling=None, _memo=[])
+        groups = None if self.groups is None else self.groups[indices]
+        signal = self.signal.take(indices)
+        chosen = replace(self, signal=signal, labelling=None, groups=groups, _memo=[])
         if self.labelling is None or self.signal.is_continuous:
             return chosen
         return replace(chosen, labelling=self.labelling.take(indices))

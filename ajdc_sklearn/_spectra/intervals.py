@@ -1,17 +1,21 @@
 """The time signature: one matrix for each interval, or each cluster of like intervals."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from ..ajd._sets import congruence, diagonals, weighted_sum
 from .conditions import Stretch
-from .matrix_set import DiagonalizationSet, grid_set
+from .matrix_set import DiagonalizationSet, grid_set, union
 from .segments import Segments
 from .settings import IntervalSettings
 
 _LLOYD_ITERATIONS = 6
 # Power below this share of a source's mean counts as silence, and keeps its logarithm finite.
 _SILENCE = 1e-6
+# An interval whose weight has decayed to this share of a segment gives up its place.
+_FORGOTTEN = 1e-3
 
 
 def time_set(
@@ -26,12 +30,42 @@ def time_set(
     cells = _number_intervals(segments, settings)
     if limit is not None and cells.max() >= limit:
         powers = _mean_by(cells, segments.powers(rough_unmixing()))
-        features = np.log(powers + _SILENCE * powers.mean(axis=0) + np.finfo(float).tiny)
-        cells = _cluster_by_condition(features, _cell_conditions(cells, segments), limit)[cells]
+        cells = _cluster_by_condition(powers, _cell_conditions(cells, segments), limit)[cells]
 
     matrices, counts = segments.pool(cells, settings.bins)
     matrices *= segmenter.resolution
-    condition = _cell_conditions(cells, segments)
+    return _as_set(matrices, counts, _cell_conditions(cells, segments), settings)
+
+
+def merge_time_sets(
+    past: DiagonalizationSet,
+    decay: float,
+    chunk: DiagonalizationSet,
+    settings: IntervalSettings,
+    unmixing: np.ndarray,
+) -> DiagonalizationSet:
+    """Join two time signatures, the first weighed by ``decay``, within the same bound on size."""
+    both = union(replace(past, n_segments=decay * past.n_segments), chunk)
+    both = both.select(both.n_segments > _FORGOTTEN)
+    n_bands, limit = len(settings.bins), settings.max_intervals
+    matrices = both.matrices.reshape(-1, n_bands, *both.matrices.shape[1:])
+    counts, condition = both.n_segments[::n_bands], both.condition[::n_bands]
+    rank = both.interval[::n_bands] if settings.average_epochs else np.arange(len(counts))
+    cells = np.unique(condition * (rank.max() + 1) + rank, return_inverse=True)[1]
+    if limit is not None and cells.max() >= limit:
+        powers = diagonals(congruence(unmixing, matrices.sum(axis=1)))
+        cells = _cluster_by_condition(powers, condition, limit)
+    shares = (cells == np.arange(cells.max() + 1)[:, None]) * counts
+    totals = shares.sum(axis=1)
+    means = weighted_sum(shares / totals[:, None], matrices)
+    return _as_set(means, totals, condition[shares.argmax(axis=1)], settings)
+
+
+def _as_set(
+    matrices: np.ndarray, counts: np.ndarray, condition: np.ndarray, settings: IntervalSettings
+) -> DiagonalizationSet:
+    """The set of cells ``(n_cells, n_bands, n, n)`` that are sorted by condition."""
+    segmenter = settings.segmenter
     return grid_set(
         matrices,
         "time",
@@ -65,8 +99,9 @@ def _mean_by(groups: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.add.reduceat(ordered, np.cumsum(counts) - counts) / counts[:, None]
 
 
-def _cluster_by_condition(features: np.ndarray, condition: np.ndarray, limit: int) -> np.ndarray:
-    """Cluster within each condition, which gets its share of ``limit`` clusters."""
+def _cluster_by_condition(powers: np.ndarray, condition: np.ndarray, limit: int) -> np.ndarray:
+    """Cluster log powers within each condition, which gets its share of ``limit`` clusters."""
+    features = np.log(np.maximum(powers, 0) + _SILENCE * powers.mean(axis=0) + np.finfo(float).tiny)
     clusters = np.empty(len(features), dtype=int)
     n_clusters = 0
     for code in np.unique(condition):

@@ -14,16 +14,16 @@ class DiagonalizationSet:
     matrices : ndarray of shape (n_matrices, n_channels, n_channels)
         Spectral densities for the frequency signature, band powers for the time signature.
     signature : ndarray of str
-        ``"frequency"`` or ``"time"``.
+        ``"frequency"``, ``"time"`` or ``"quadrature"``.
     band : ndarray of shape (n_matrices, 2)
         The lowest and the highest bin summed, in hertz.
     interval : ndarray of int
         The number of the interval, or of the cluster of intervals, within its condition;
-        -1 for the frequency signature.
+        -1 outside the time signature.
     condition : ndarray of int
         An index into ``Cospectra.conditions``; 0 where there are none.
     n_segments : ndarray
-        How many segments were averaged.
+        How many segments were averaged, each counted by its weight.
     n_samples : ndarray
         About how many independent values per channel went in; it bounds the rank.
     """
@@ -43,6 +43,10 @@ class DiagonalizationSet:
     def frequency(self) -> np.ndarray:
         """The centre of each matrix's band, in hertz."""
         return self.band.mean(axis=1)
+
+    def select(self, rows: np.ndarray) -> "DiagonalizationSet":
+        """The set of some of the matrices."""
+        return DiagonalizationSet(**{name: values[rows] for name, values in vars(self).items()})
 
     def band_means(self) -> tuple[np.ndarray, np.ndarray]:
         """Which band each matrix of the time signature has, and how to average each band.

@@ -1,13 +1,15 @@
 """One streaming pass from a signal to its spectra and its diagonalization set."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .._signal import Signal
 from ..ajd._diagonalize import descend
 from ..ajd._sets import weighted_sum
-from .conditions import Conditions, split_signal
+from .balance import balance_groups
+from .conditions import Conditions, Stretch, split_signal
 from .intervals import time_set
 from .matrix_set import DiagonalizationSet, grid_set, union
 from .rounding import rounding_density
@@ -24,29 +26,53 @@ _ROUGH_ITERATIONS = 10
 class Pooled:
     """All that a fit needs from the signal.
 
-    ``spectra`` is ``(n_conditions, n_freqs, n_channels, n_channels)``, and ``n_segments``
-    counts each condition's segments. ``total`` is the covariance within the band, and
-    ``rounding`` is the part of each channel's variance there that its storage explains.
+    ``cross_spectra`` is ``(n_conditions, n_freqs, n_channels, n_channels)``, real unless
+    quadrature spectra were asked for, and ``n_segments`` counts each condition's segments.
+    ``total`` is the covariance within the band, and ``rounding`` is the part of each
+    channel's variance there that its storage explains.
     """
 
-    spectra: np.ndarray
+    cross_spectra: np.ndarray
     n_segments: np.ndarray
     total: np.ndarray
     rounding: np.ndarray
     members: DiagonalizationSet
 
+    @property
+    def spectra(self) -> np.ndarray:
+        return self.cross_spectra.real
 
-def pool(signal: Signal, conditions: Conditions | None, settings: Settings) -> Pooled:
+
+def pool(
+    signal: Signal, conditions: Conditions | None, groups: np.ndarray | None, settings: Settings
+) -> Pooled:
     stretches = split_signal(signal, conditions)
+    if groups is not None:
+        stretches = balance_groups(stretches, groups, settings.welch, settings.n_jobs)
+    stretches = [s for s in stretches if s.stack.shape[2] >= settings.welch.length]
+    pooled = pool_frequencies(stretches, settings)
+    if settings.intervals is None:
+        return pooled
+    times = time_set(stretches, settings.intervals, lambda: rough_unmixing(pooled), settings.n_jobs)
+    return with_times(pooled, times, settings)
+
+
+def pool_frequencies(stretches: list[Stretch], settings: Settings) -> Pooled:
     welch = settings.welch
-    stretches = [stretch for stretch in stretches if stretch.stack.shape[2] >= welch.length]
     segments = Segments(stretches, welch, settings.n_jobs)
-    spectra, counts = segments.pool(segments.condition)
-    total = weighted_sum(counts / counts.sum(), spectra.sum(axis=1)) * welch.resolution
+    spectra, counts = segments.pool(segments.condition, cross=settings.quadrature)
     rounding = rounding_density(stretches, welch.sfreq) * welch.resolution * welch.n_bins
-    frequencies = grid_set(
-        spectra,
-        "frequency",
+    return from_spectra(spectra, counts, rounding, settings)
+
+
+def from_spectra(
+    cross_spectra: np.ndarray, counts: np.ndarray, rounding: np.ndarray, settings: Settings
+) -> Pooled:
+    """Each condition's mean spectra, with the set that they make."""
+    welch, spectra = settings.welch, cross_spectra.real
+    total = weighted_sum(counts / counts.sum(), spectra.sum(axis=1)) * welch.resolution
+    by_bin = partial(
+        grid_set,
         band=welch.freqs[:, None].repeat(2, axis=1),
         interval=np.full(len(counts), -1),
         condition=np.arange(len(counts)),
@@ -54,16 +80,18 @@ def pool(signal: Signal, conditions: Conditions | None, settings: Settings) -> P
         # Overlap beyond a half adds segments, but hardly any information.
         samples_per_segment=np.full(welch.n_bins, min(2, 4 * welch.hop / welch.length)),
     )
-    pooled = Pooled(spectra, counts, total, rounding, frequencies)
-    if settings.intervals is None:
-        return pooled
-    times = time_set(
-        stretches, settings.intervals, lambda: _rough_unmixing(pooled), settings.n_jobs
-    )
-    return replace(pooled, members=union(frequencies, times) if settings.use_frequencies else times)
+    members = by_bin(spectra, "frequency")
+    if settings.quadrature:
+        members = union(members, by_bin(cross_spectra.imag, "quadrature"))
+    return Pooled(cross_spectra, counts, total, rounding, members)
 
 
-def _rough_unmixing(pooled: Pooled) -> np.ndarray:
+def with_times(pooled: Pooled, times: DiagonalizationSet, settings: Settings) -> Pooled:
+    members = union(pooled.members, times) if settings.use_frequencies else times
+    return replace(pooled, members=members)
+
+
+def rough_unmixing(pooled: Pooled) -> np.ndarray:
     """A few iterations on the frequency signature: enough to tell intervals apart."""
     whitener = principal_subspace(pooled.total, pooled.rounding).whitener
     weights = Weighting().weigh(pooled.members, pooled.total)

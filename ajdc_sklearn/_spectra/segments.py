@@ -33,8 +33,8 @@ class Segments:
 
     Attributes
     ----------
-    record, position, condition : ndarray of shape (n_segments,)
-        The record that each segment lies in, its rank there, and its condition.
+    record, position, condition, weight : ndarray of shape (n_segments,)
+        The record that each segment lies in, its rank there, its condition and its weight.
     """
 
     def __init__(
@@ -52,7 +52,13 @@ class Segments:
         )
         self.record = np.repeat(np.arange(len(counts)), counts)
         self.position = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[self.record]
-        self.condition = np.concatenate([s.conditions for s in stretches])[self.record]
+
+        def by_segment(field: str) -> np.ndarray:
+            values = [np.full(len(s.conditions), getattr(s, field)) for s in stretches]
+            return np.concatenate(values)[self.record]
+
+        self.condition, self.weight = by_segment("conditions"), by_segment("weights")
+        self._gain = by_segment("gains")
         self._chunks = list(self._plan(stretches))
         n_bytes = 16 * segmenter.n_bins * self.n_channels * len(self.record)
         self._kept: dict[int, np.ndarray] | None = {} if keep and n_bytes <= _KEEP_BYTES else None
@@ -69,30 +75,37 @@ class Segments:
         return threads(delayed(run)(chunk) for chunk in self._chunks)
 
     def pool(
-        self, cells: np.ndarray, bins: np.ndarray | None = None
+        self, cells: np.ndarray, bins: np.ndarray | None = None, cross: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Mean cospectra of the segments in each cell, and the number of those segments.
+        """Mean cospectra of the segments in each cell, and the summed weight of those segments.
 
         ``cells`` numbers each segment's cell from 0, leaving none empty. The result is
         ``(n_cells, n_bins, n_channels, n_channels)``; with ``bins``, ranges (start, stop),
-        its second axis holds the sum over each range.
+        its second axis holds the sum over each range. With ``cross`` it holds the complex
+        cross-spectra of each bin.
         """
-        counts = np.bincount(cells)
+        counts = np.bincount(cells, self.weight)
+        factors = np.sqrt(self.weight * self._gain)
+        uniform = (factors == 1).all()
+        multiply = _cross_products if cross else _products
         each_bin = np.arange(self.segmenter.n_bins)[:, None] + [0, 1]
         bins = None if bins is None or np.array_equal(bins, each_bin) else bins
         n_bands = len(each_bin if bins is None else bins)
 
         def products(coefficients: np.ndarray, numbers: slice) -> list[tuple[int, np.ndarray]]:
+            if not uniform:
+                coefficients = coefficients * factors[numbers, None]
             here = cells[numbers]
             present = np.unique(here)
             if len(present) == 1:
-                return [(present[0], _products(coefficients, bins))]
+                return [(present[0], multiply(coefficients, bins))]
             return [
-                (cell, _products(coefficients.compress(here == cell, axis=2), bins))
+                (cell, multiply(coefficients.compress(here == cell, axis=2), bins))
                 for cell in present
             ]
 
-        sums = np.zeros((len(counts), n_bands, self.n_channels, self.n_channels))
+        shape = len(counts), n_bands, self.n_channels, self.n_channels
+        sums = np.zeros(shape, complex if cross else float)
         for chunk in self.map(products):
             for cell, product in chunk:
                 sums[cell] += product
@@ -109,7 +122,7 @@ class Segments:
             parts = rows.reshape(-1, coefficients.shape[2], rows.shape[1])
             return np.einsum("fsc,fsc->sc", parts, parts)
 
-        return np.concatenate(list(self.map(power)))
+        return np.concatenate(list(self.map(power))) * self._gain[:, None]
 
     def _coefficients(self, chunk: _Chunk) -> np.ndarray:
         if self._kept and chunk.segments.start in self._kept:
@@ -155,3 +168,9 @@ def _products(coefficients: np.ndarray, bins: np.ndarray | None) -> np.ndarray:
         return rows.swapaxes(1, 2) @ rows
     bands = (coefficients[start:stop].reshape(-1, n_channels) for start, stop in bins)
     return np.stack([rows.T @ rows for rows in bands])
+
+
+def _cross_products(coefficients: np.ndarray, bins: np.ndarray | None) -> np.ndarray:
+    """Z^H Z for each bin: the cospectrum plus i times the quadrature spectrum."""
+    mixed = coefficients[:, 0].swapaxes(1, 2) @ coefficients[:, 1]
+    return _products(coefficients, bins) + 1j * (mixed - mixed.swapaxes(1, 2))

@@ -34,6 +34,23 @@ class Settings:
     use_frequencies: bool
     intervals: IntervalSettings | None
     n_jobs: int | None
+    quadrature: bool = False
+
+
+def same_set(first: Settings, second: Settings) -> bool:
+    """Whether both describe the same matrices, so that their estimates can be averaged."""
+
+    def key(settings: Settings) -> tuple:
+        times = settings.intervals
+        tiling = times and (
+            times.segmenter,
+            times.segments_per_interval,
+            times.bins.tolist(),
+            times.average_epochs,
+        )
+        return settings.welch, settings.use_frequencies, settings.quadrature, tiling
+
+    return key(first) == key(second)
 
 
 def make_settings(
@@ -50,6 +67,7 @@ def make_settings(
     average_epochs: Any,
     max_intervals: Any,
     n_jobs: Any,
+    quadrature: Any,
 ) -> Settings:
     """Check the arguments of ``CospectraTransformer``."""
     sfreq = check_sfreq(sfreq)
@@ -78,7 +96,10 @@ def make_settings(
         )
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None, a number of threads, or -1; got {n_jobs!r}.")
-    return Settings(welch, "frequency" in names, intervals, int(n_jobs) if n_jobs else None)
+    if quadrature and "frequency" not in names:
+        raise ValueError("quadrature=True needs 'frequency' among the signatures.")
+    threads = int(n_jobs) if n_jobs else None
+    return Settings(welch, "frequency" in names, intervals, threads, bool(quadrature))
 
 
 def window_length(window: Any, sfreq: float) -> int:

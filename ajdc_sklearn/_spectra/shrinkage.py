@@ -20,7 +20,15 @@ _EMPTY = 1e-20
 def regularize(
     members: DiagonalizationSet, weights: np.ndarray, whitener: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The whitened, shrunk matrices that count, and their weights."""
+    """The whitened, shrunk, symmetric matrices that count, and their weights."""
+    matrices, rows = regularize_rows(members, weights, whitener)
+    return matrices, weights[rows]
+
+
+def regularize_rows(
+    members: DiagonalizationSet, weights: np.ndarray, whitener: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices of :func:`regularize`, each of mean diagonal 1, and their rows in the set."""
     n = len(whitener)
     matrices = congruence(whitener, members.matrices)
     n_samples = members.n_samples.astype(float)
@@ -36,9 +44,25 @@ def regularize(
 
     # The whitened total is the identity.
     power = diagonals(matrices).mean(axis=1)
-    shrinkage = np.clip(_SAMPLE_SHRINKAGE * (n / n_samples) ** 2, *_SHRINKAGE_RANGE)
+    shrinkage = np.clip(
+        _SAMPLE_SHRINKAGE * (n / np.maximum(n_samples, 0.1)) ** 2, *_SHRINKAGE_RANGE
+    )
     diagonals(matrices)[:] += (shrinkage * power)[:, None]
-    counted = (weights > 0) & (power > _EMPTY * power.max())
+    counted = (weights > 0) & (power > _EMPTY * power.max()) & (members.signature != "quadrature")
     if not counted.any():
         raise ValueError("Every matrix with any weight is zero. Check the band and the mask.")
-    return (matrices, weights) if counted.all() else (matrices[counted], weights[counted])
+    matrices = matrices if counted.all() else matrices[counted]
+    matrices /= (power * (1 + shrinkage))[counted, None, None]
+    return matrices, np.flatnonzero(counted)
+
+
+def whiten_quadrature(
+    members: DiagonalizationSet, weights: np.ndarray, whitener: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The whitened quadrature matrices that count, scaled like their cospectra, and their rows."""
+    rows = np.flatnonzero(members.signature == "quadrature")
+    cospectra = members.matrices[members.signature == "frequency"]
+    power = np.tensordot(cospectra, whitener.T @ whitener / len(whitener))
+    counted = (weights[rows] > 0) & (power > _EMPTY * power.max())
+    matrices = congruence(whitener, members.matrices[rows[counted]]) / power[counted, None, None]
+    return (matrices - matrices.swapaxes(1, 2)) / 2, rows[counted]

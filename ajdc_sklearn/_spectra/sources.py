@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ..ajd._sets import diagonals
 from .pooling import Pooled
@@ -19,10 +20,16 @@ class Sources(NamedTuple):
     order: np.ndarray
 
 
-def describe_sources(diagonalizer: np.ndarray, whitener: np.ndarray, pooled: Pooled) -> Sources:
+def describe_sources(
+    diagonalizer: np.ndarray,
+    whitener: np.ndarray,
+    pooled: Pooled,
+    previous: np.ndarray | None = None,
+) -> Sources:
     """Put B = E F in its standard form, and find A = C B^T (B C B^T)^-1.
 
     Unlike the pseudo-inverse of B, this A does not depend on the units of the channels.
+    Sources that match a row of the ``previous`` B take its place and its sign.
     """
     total = pooled.total
     whitened = whitener @ total @ whitener.T
@@ -33,6 +40,12 @@ def describe_sources(diagonalizer: np.ndarray, whitener: np.ndarray, pooled: Poo
     variance = (mixing**2).sum(axis=0)
     order = np.argsort(-variance, kind="stable")
     signs = pattern_signs(mixing, channel_scales(total))
+    if previous is not None:
+        covariances = previous @ mixing
+        correlations = covariances / np.linalg.norm(covariances, axis=1, keepdims=True).clip(1e-300)
+        rows, matched = linear_sum_assignment(correlations**2, maximize=True)
+        signs[matched] = np.where(correlations[rows, matched] < 0, -1, 1)
+        order = np.r_[matched, order[~np.isin(order, matched)]]
     unmixing = (diagonalizer @ whitener * signs[:, None])[order]
     mixing = np.ascontiguousarray((mixing * signs)[:, order])
     return Sources(

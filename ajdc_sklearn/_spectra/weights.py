@@ -29,6 +29,7 @@ class Weighting:
     mask: Any = None
     standardize: bool = True
     weigh_intervals: bool = False
+    by_precision: bool = False
 
     def weigh(self, members: DiagonalizationSet, total: np.ndarray) -> np.ndarray:
         """Weights with mean 1. Each signature has the same sum, before the mask scales them."""
@@ -42,10 +43,13 @@ class Weighting:
                 f"cutoff={self.cutoff} and the mask leave no matrix with any weight. "
                 "Raise the cutoff above fmin, or let the mask keep some matrices."
             )
-        weights = allowed * members.n_segments.astype(float)
+        weights = allowed * (members.n_samples if self.by_precision else members.n_segments)
         if self.by_non_diagonality:
             # The floor leaves the weights defined when every matrix is diagonal already.
             weights *= np.maximum(self._non_diagonality(members, total), 1e-30)
+        if (is_quadrature := members.signature == "quadrature").any():
+            twins = weights[members.signature == "frequency"]
+            weights[is_quadrature] = allowed[is_quadrature] * np.maximum(twins, 1e-30)
         for signature in np.unique(members.signature[allowed]):
             within = members.signature == signature
             weights[within] /= weights[within].sum()
