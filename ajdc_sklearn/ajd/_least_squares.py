@@ -16,10 +16,12 @@ from ._sets import Solution
 Fit = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 Update = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-_RIDGE = 1e-9
+# Two sources with one signature have a singular system; the ridge keeps rounding from moving them.
+_RIDGE = 1e-7
 _MEMORY = 10
-# Extrapolation finds unstable points of rest too, so it waits until the steps are small.
-_SMALL_STEP = 0.01
+# Above this step the iteration is damped. Below it, it is near linear and can be extrapolated.
+_SMALL_STEP = 0.03
+_MAX_ESCAPE = 0.1
 
 
 def uniform_fit(weights: np.ndarray) -> Fit:
@@ -54,7 +56,18 @@ def _extrapolate(targets: deque[np.ndarray], moves: deque[np.ndarray]) -> np.nda
     gram = changes @ changes.T
     gram.flat[:: len(gram) + 1] += 1e-10 * gram.diagonal() + np.finfo(float).tiny
     shares = np.linalg.solve(gram, changes @ moves[-1])
-    return targets[-1] - shares @ np.diff(targets, axis=0)
+    jump = -shares @ np.diff(targets, axis=0)
+    # A jump against the flow heads for an unstable point of rest; the way out is its opposite.
+    back = jump + moves[-1]
+    if back @ moves[-1] < 0:
+        jump = -back * min(1, _MAX_ESCAPE / np.abs(back).max())
+    return targets[-1] + jump
+
+
+def _damp(gains: np.ndarray, leakage: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """Halve the gain of each pair that undoes over half of its last step; restore the others."""
+    overshoot = previous * (leakage + previous / 2)
+    return np.where(overshoot + overshoot.T < 0, gains / 2, np.minimum(1.1 * gains, 1))
 
 
 def remove_leakage(
@@ -64,6 +77,7 @@ def remove_leakage(
     n = len(init)
     row = matrices.swapaxes(0, 1).reshape(n, -1)
     unmixing = _unit_rows(init)
+    gains, previous = np.ones((n, n)), np.zeros((n, n))
     targets: deque[np.ndarray] = deque(maxlen=_MEMORY)
     moves: deque[np.ndarray] = deque(maxlen=_MEMORY)
     for n_iter in range(max_iter + 1):
@@ -73,10 +87,11 @@ def remove_leakage(
         size = float(np.abs(leakage).max())
         if size <= tol or n_iter == max_iter:
             break
-        target = _unit_rows(update(unmixing, leakage))
         if size > _SMALL_STEP:
+            gains = _damp(gains, leakage, previous)
             targets.clear()
             moves.clear()
+        target, previous = _unit_rows(update(unmixing, gains * leakage)), leakage
         targets.append(target.ravel())
         moves.append((target - unmixing).ravel())
         if len(moves) > 2:

@@ -1,6 +1,7 @@
 """WEDGE-style refinement: each off-diagonal entry weighs the inverse of its variance."""
 
 import warnings
+from itertools import pairwise
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -38,7 +39,7 @@ def reweight(
     kept = kept[np.argsort(groups[kept], kind="stable")]
     matrices, precision = matrices[kept], precision[kept] / precision.sum()
     edges = [*np.unique(groups[kept], return_index=True)[1], len(kept)]
-    spans = [slice(*ends) for ends in zip(edges, edges[1:], strict=False)]
+    spans = [slice(*ends) for ends in pairwise(edges)]
     unmixing, n_iter = start.unmixing, 0
     for goal, limit in ((max(tol, _ROUGH_TOL), _ROUGH_ITERATIONS), (tol, max_iter)):
         members = congruence(unmixing, matrices)
