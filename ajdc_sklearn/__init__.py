@@ -3,8 +3,11 @@
 from ._estimators.ajdc import AJDC
 from ._estimators.artifact_remover import ArtifactRemover
 from ._estimators.band_power import BandPower
+from ._estimators.classic import AMUSE, NSS, SOBI
 from ._estimators.cospectra_transformer import CospectraTransformer
 from ._estimators.reducer import ReductionWarning, SubspaceReducer
+from ._estimators.reliability import source_reliability
+from ._estimators.separator import ShortDataWarning
 from ._estimators.unmixer import AJDCUnmixer
 from ._estimators.weighter import NonDiagonalityWeighter
 from ._spectra.cospectra import Cospectra
@@ -17,6 +20,9 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AJDC",
+    "AMUSE",
+    "NSS",
+    "SOBI",
     "AJDCUnmixer",
     "ArtifactRemover",
     "BandPower",
@@ -25,8 +31,10 @@ __all__ = [
     "DiagonalizationSet",
     "NonDiagonalityWeighter",
     "ReductionWarning",
+    "ShortDataWarning",
     "SubspaceReducer",
     "amari_index",
     "joint_diagonalize",
     "make_mixture",
+    "source_reliability",
 ]
