@@ -3,10 +3,12 @@
 from ._estimators.ajdc import AJDC
 from ._estimators.artifact_remover import ArtifactRemover
 from ._estimators.band_power import BandPower
+from ._estimators.block_unmixer import BlockUnmixer
 from ._estimators.classic import AMUSE, NSS, SOBI
 from ._estimators.cospectra_transformer import CospectraTransformer
 from ._estimators.reducer import ReductionWarning, SubspaceReducer
 from ._estimators.reliability import source_reliability
+from ._estimators.semi_blind import SemiBlindUnmixer
 from ._estimators.separator import ShortDataWarning
 from ._estimators.unmixer import AJDCUnmixer
 from ._estimators.weighter import NonDiagonalityWeighter
@@ -26,11 +28,13 @@ __all__ = [
     "AJDCUnmixer",
     "ArtifactRemover",
     "BandPower",
+    "BlockUnmixer",
     "Cospectra",
     "CospectraTransformer",
     "DiagonalizationSet",
     "NonDiagonalityWeighter",
     "ReductionWarning",
+    "SemiBlindUnmixer",
     "ShortDataWarning",
     "SubspaceReducer",
     "amari_index",
