@@ -7,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ajdc_sklearn import AJDC, amari_index, joint_diagonalize, make_mixture
 from ajdc_sklearn.ajd import SOLVERS
 from ajdc_sklearn.ajd._diagonalize import SOLVERS_FOR_INDEFINITE
+from benchmarks.recordings import eeglab
 
 ITERATIVE = ["pham", "ffdiag", "uwedge", "jacobi"]
 
@@ -165,3 +166,12 @@ def test_ajdc_separates_known_sources_with_every_solver(solver):
     X, _, mixing = make_mixture(8, random_state=0)
     error = amari_index(AJDC(128, solver=solver).fit(X).components_ @ mixing)
     assert error < (0.05 if solver == "gevd" else 0.02)
+
+
+@pytest.mark.parametrize(
+    ("solver", "reweight"), [(name, False) for name in ITERATIVE] + [("lbfgs", True)]
+)
+@pytest.mark.usefixtures("recordings")
+def test_it_converges_on_real_eeg(solver, reweight):
+    X, sfreq, _ = eeglab()
+    assert AJDC(sfreq, solver=solver, reweight=reweight).fit(X).converged_

@@ -69,3 +69,12 @@ def test_stopping_early_warns_and_an_indefinite_set_is_refused():
         assert not reweight(matrices, EQUAL, GROUPS, start, 1e-6, 1).converged
     with pytest.raises(ValueError, match="positive definite"):
         reweight(-matrices, EQUAL, GROUPS, start, 1e-6, 1000)
+
+
+def test_an_antisymmetric_member_is_left_out():
+    matrices, _ = covariances(0)
+    matrices[0] = np.triu(matrices[0]) - np.tril(matrices[0])
+    start = solve(matrices, EQUAL, "uwedge", 1e-6, 1000)
+    given = reweight(matrices, EQUAL, GROUPS, start, 1e-6, 1000)
+    without = reweight(matrices[1:], EQUAL[1:], GROUPS[1:], start, 1e-6, 1000)
+    np.testing.assert_allclose(given.unmixing, without.unmixing)

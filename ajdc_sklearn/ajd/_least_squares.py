@@ -22,6 +22,10 @@ _MEMORY = 10
 # Above this step the iteration is damped. Below it, it is near linear and can be extrapolated.
 _SMALL_STEP = 0.03
 _MAX_ESCAPE = 0.1
+# Extrapolation can linger where the steps are small but never zero, and momentum carries B past
+# such a place. One gives way to the other after this many iterations that do not halve the step.
+_PATIENCE = 60
+_MOMENTUM = 0.8
 
 
 def uniform_fit(weights: np.ndarray) -> Fit:
@@ -64,6 +68,12 @@ def _extrapolate(targets: deque[np.ndarray], moves: deque[np.ndarray]) -> np.nda
     return targets[-1] + jump
 
 
+def _coast(targets: deque[np.ndarray], moves: deque[np.ndarray]) -> np.ndarray:
+    """The last target, with momentum for as long as that goes with the flow."""
+    velocity = targets[-1] - targets[-2]
+    return targets[-1] + _MOMENTUM * velocity if velocity @ moves[-1] > 0 else targets[-1]
+
+
 def _damp(gains: np.ndarray, leakage: np.ndarray, previous: np.ndarray) -> np.ndarray:
     """Halve the gain of each pair that undoes over half of its last step; restore the others."""
     overshoot = previous * (leakage + previous / 2)
@@ -80,6 +90,8 @@ def remove_leakage(
     gains, previous = np.ones((n, n)), np.zeros((n, n))
     targets: deque[np.ndarray] = deque(maxlen=_MEMORY)
     moves: deque[np.ndarray] = deque(maxlen=_MEMORY)
+    accelerate, reserve = _extrapolate, _coast
+    record, record_iter = np.inf, 0
     for n_iter in range(max_iter + 1):
         products = (unmixing @ row).reshape(n, -1, n)
         powers = (products @ unmixing[:, :, None])[..., 0]
@@ -87,6 +99,10 @@ def remove_leakage(
         size = float(np.abs(leakage).max())
         if size <= tol or n_iter == max_iter:
             break
+        if size < record / 2:
+            record, record_iter = size, n_iter
+        elif n_iter - record_iter > _PATIENCE:
+            accelerate, reserve, record = reserve, accelerate, np.inf
         if size > _SMALL_STEP:
             gains = _damp(gains, leakage, previous)
             targets.clear()
@@ -95,6 +111,6 @@ def remove_leakage(
         targets.append(target.ravel())
         moves.append((target - unmixing).ravel())
         if len(moves) > 2:
-            target = _unit_rows(_extrapolate(targets, moves).reshape(n, n))
+            target = _unit_rows(accelerate(targets, moves).reshape(n, n))
         unmixing = target
     return Solution(unmixing, n_iter, size <= tol)

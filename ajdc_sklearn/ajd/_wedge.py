@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from ._checks import is_antisymmetric
 from ._least_squares import Fit, remove_leakage
 from ._sets import Solution, congruence, diagonals
 from ._uwedge import unmix_leakage
@@ -33,11 +34,11 @@ def reweight(
     where g is ``groups[k]``. The factor f is the inverse of the residual variance of that pair
     in that group: a narrow-band source has fewer degrees of freedom in an interval than its
     length suggests. With one group f cancels, and the result is that of Pham's criterion.
-    ``n_iter`` includes that of ``start``.
+    Antisymmetric members are left out. ``n_iter`` includes that of ``start``.
     """
-    kept = np.flatnonzero(precision > 0)
+    kept = np.flatnonzero((precision > 0) & ~is_antisymmetric(matrices))
     kept = kept[np.argsort(groups[kept], kind="stable")]
-    matrices, precision = matrices[kept], precision[kept] / precision.sum()
+    matrices, precision = matrices[kept], precision[kept] / precision[kept].sum()
     edges = [*np.unique(groups[kept], return_index=True)[1], len(kept)]
     spans = [slice(*ends) for ends in pairwise(edges)]
     unmixing, n_iter = start.unmixing, 0
