@@ -68,7 +68,8 @@ def errors(step, sources, mixing):
 def compare(case, n_seeds, alike=True, duration=10):
     """Errors without and with the prior, each ``(n_seeds, 2)``."""
     results = []
-    for seed in range(n_seeds):
+    # The constants of the priors were chosen on seeds from 0, so these start elsewhere.
+    for seed in range(1000, 1000 + n_seeds):
         sources, mixing = simulate(seed, duration, case.startswith("band"), alike)
         cospectra = CospectraTransformer(SFREQ).fit_transform(sources @ mixing.T)
         prior = CASES[case](mixing[:, 0], sources, np.random.default_rng([seed, 2]))

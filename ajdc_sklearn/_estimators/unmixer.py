@@ -93,9 +93,6 @@ class AJDCUnmixer(Separator):
         whitener = cospectra.whitener()
         init = previous @ cospectra.pool().total @ whitener.T
         usable = len(previous) == len(whitener) and np.linalg.cond(init) < _MAX_START_CONDITION
-        # "jacobi" takes only a rotation, so it gets the nearest one.
-        if usable and self.solver == "jacobi":
-            init = np.matmul(*np.linalg.svd(init)[::2])
         solution = self._diagonalize(cospectra, whitener, init if usable else None)
         self._store(cospectra, whitener, solution, previous)
         return self
