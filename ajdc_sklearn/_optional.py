@@ -1,0 +1,15 @@
+"""Late imports of the optional dependencies."""
+
+import importlib
+from typing import Any
+
+
+def require(module: str, extra: str) -> Any:
+    """Import ``module``, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module.partition('.')[0]}, which cannot be imported. In your clone of "
+            f'ajdc-sklearn, run: pip install ".[{extra}]"'
+        ) from error
