@@ -60,6 +60,7 @@ def test_a_mask_of_factors_shifts_weight_between_signatures(cospectra):
     is_time = cospectra.diagonalization_set.signature == "time"
     weights = NonDiagonalityWeighter(mask=np.where(is_time, 3, 1)).fit(cospectra).weights_
     assert weights[is_time].sum() / weights.sum() == pytest.approx(0.75)
+    assert_close(NonDiagonalityWeighter(time_weight=0.75).fit(cospectra).weights_, weights)
 
 
 def test_the_input_keeps_its_weights(cospectra):

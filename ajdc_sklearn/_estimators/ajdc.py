@@ -55,7 +55,7 @@ class AJDC(Separator):
         Whether sources are told apart by their spectra, by changes in their power, or both.
     bands, interval, average_epochs, max_intervals, quadrature, n_jobs
         See :class:`CospectraTransformer`.
-    cutoff, mask, weigh_intervals, weighting
+    cutoff, mask, weigh_intervals, weighting, time_weight
         See :class:`NonDiagonalityWeighter`.
     n_components : int, float or None, default=None
         A number of sources, a share of the variance, or None for the rank of the data.
@@ -121,6 +121,7 @@ class AJDC(Separator):
         spatial_filter: ArrayLike | None = None,
         reweight: bool = False,
         forgetting: float = 1.0,
+        time_weight: float = 0.5,
     ) -> None:
         self.sfreq = sfreq
         self.window = window
@@ -147,6 +148,7 @@ class AJDC(Separator):
         self.spatial_filter = spatial_filter
         self.reweight = reweight
         self.forgetting = forgetting
+        self.time_weight = time_weight
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> "AJDC":
         """Separate the sources of ``X``.

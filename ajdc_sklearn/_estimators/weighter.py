@@ -18,7 +18,7 @@ class NonDiagonalityWeighter(CospectraStep):
 
     Volume conduction spreads a brain source over many sensors, while sensor noise and muscle
     stay local, so a nearly diagonal cospectrum is mostly noise. A matrix also counts in
-    proportion to its segments, and each signature gets the same total. Non-diagonality is
+    proportion to its segments, and each signature gets a fixed total. Non-diagonality is
     measured on the sensors, whether or not a ``SubspaceReducer`` came first.
 
     Parameters
@@ -37,6 +37,9 @@ class NonDiagonalityWeighter(CospectraStep):
     weighting : {"non-diagonality", "precision"}, default="non-diagonality"
         ``"precision"`` weighs a matrix only by its number of independent samples, segments
         times bins. That is the Gaussian likelihood, and suits data with little sensor noise.
+    time_weight : float, default=0.5
+        The time signature's share of the weight, where there are both. Artifacts come in
+        bursts, and about 0.8 separates them best.
 
     Attributes
     ----------
@@ -62,12 +65,14 @@ class NonDiagonalityWeighter(CospectraStep):
         standardize: bool = True,
         weigh_intervals: bool = False,
         weighting: str = "non-diagonality",
+        time_weight: float = 0.5,
     ) -> None:
         self.cutoff = cutoff
         self.mask = mask
         self.standardize = standardize
         self.weigh_intervals = weigh_intervals
         self.weighting = weighting
+        self.time_weight = time_weight
 
     def fit(self, X: Cospectra, y: Any = None) -> "NonDiagonalityWeighter":
         """Weigh the set of ``X``. ``y`` gives its conditions, if it has none yet."""
@@ -78,6 +83,7 @@ class NonDiagonalityWeighter(CospectraStep):
             by_precision=rule == "precision",
             cutoff=None if self.cutoff is None else check_number("cutoff", self.cutoff, above=0),
             mask=self.mask,
+            time_weight=check_number("time_weight", self.time_weight, above=0, below=1),
             standardize=bool(self.standardize),
             weigh_intervals=bool(self.weigh_intervals),
         )

@@ -30,9 +30,10 @@ class Weighting:
     standardize: bool = True
     weigh_intervals: bool = False
     by_precision: bool = False
+    time_weight: float = 0.5
 
     def weigh(self, members: DiagonalizationSet, total: np.ndarray) -> np.ndarray:
-        """Weights with mean 1. Each signature has the same sum, before the mask scales them."""
+        """Weights with mean 1. Each signature has its fixed share, before the mask scales them."""
         mask = self._mask(members)
         # With the mean of each segment gone, 0 Hz holds only leakage (appendix C).
         allowed = (mask > 0) & (members.band[:, 1] > 0)
@@ -52,7 +53,8 @@ class Weighting:
             weights[is_quadrature] = allowed[is_quadrature] * np.maximum(twins, 1e-30)
         for signature in np.unique(members.signature[allowed]):
             within = members.signature == signature
-            weights[within] /= weights[within].sum()
+            share = self.time_weight if signature == "time" else 1 - self.time_weight
+            weights[within] *= share / weights[within].sum()
         weights *= mask
         return weights / weights.mean()
 
