@@ -1,0 +1,89 @@
+"""The frame and the style sheet of the report."""
+
+from string import Template
+
+PAGE = Template("""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>$title</title>
+<style>
+:root { --kept: $kept_colour; --removed: $removed_colour; --faint: #5d6772; --rule: #dde2e7 }
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c232b; background: #f5f7f9;
+  max-width: 1180px; margin: 0 auto; padding: 24px 16px; overflow-wrap: anywhere }
+h1 { font-size: 26px; margin: 0 }
+h2 { font-size: 19px; margin: 32px 0 4px }
+h3 { font-size: 15px; margin: 0 }
+p { margin: 4px 0 10px }
+a { color: var(--kept) }
+nav a { margin-right: 16px }
+.note, small, figcaption, footer { color: var(--faint); font-size: 13px; font-weight: normal }
+small { margin-left: 8px }
+footer { margin-top: 24px }
+.card { background: #fff; border: 1px solid var(--rule); border-radius: 8px;
+  padding: 12px 16px; margin: 10px 0; break-inside: avoid }
+article.removed { border-left: 4px solid var(--removed) }
+.panels { display: flex; flex-wrap: wrap; gap: 8px 20px; align-items: center }
+figure { margin: 0 }
+.pattern { display: flex; flex: none }
+.pattern > * { width: 140px }
+.narrow { flex: 1 1 260px }
+.wide { flex: 2.1 1 540px }
+#comparison .wide { flex: 2.6 1 640px }
+#comparison .panels { align-items: start }
+svg { display: block; width: 100% }
+svg.definitions { position: absolute; width: 0; height: 0 }
+text { font-size: 11px; fill: var(--faint) }
+.map { position: relative; height: 140px }
+.map img { position: absolute; inset: 7.6%; width: 84.8%; border-radius: 50% }
+.map svg { position: absolute }
+.head { fill: none; stroke: #333; stroke-width: 2 }
+.sensors { stroke: #333; stroke-width: 3; stroke-linecap: round }
+.curve { fill: none; stroke-width: 3; stroke-linejoin: round; transform: scale(.25) }
+.curve.bold { stroke-width: 5 }
+.curve.kept { stroke: var(--kept) }
+.curve.removed { stroke: var(--removed) }
+.curve.whole { stroke: #8793a0; stroke-width: 5 }
+.grid { stroke: var(--rule) }
+.axis { stroke: #8793a0 }
+.scale { stroke: #333; stroke-width: 2 }
+.mark { fill: #ffe39a }
+.plus { fill: #c43c3c }
+.minus { fill: #3480b9 }
+b.kept { color: var(--kept) }
+b.removed, .decisive th, .decisive .score { color: var(--removed); font-weight: bold }
+table { border-collapse: collapse; font-size: 14px }
+th, td { text-align: left; vertical-align: top; padding: 2px 16px 2px 0; font-weight: normal }
+th { color: var(--faint); min-width: 5em }
+.score { white-space: nowrap; font-variant-numeric: tabular-nums }
+summary { cursor: pointer; color: var(--faint); font-size: 13px }
+</style>
+</head>
+<body>
+<svg class="definitions" aria-hidden="true"><defs>$definitions</defs></svg>
+<h1>$title</h1>
+<p class="note">$facts</p>
+<p id="summary">$summary</p>
+<nav><a href="#comparison">Before and after</a><a href="#removed">Removed sources</a><a
+href="#kept">Kept sources</a><a href="#settings">Settings</a></nav>
+<section id="comparison"><h2>Before and after</h2>
+<p class="note"><b class="removed">Before</b> and <b class="kept">after</b>. Offset and slow
+drift are left out of every trace on this page, for display only.</p>
+$comparison</section>
+<section id="removed"><h2>Removed sources</h2>
+<p class="note">Each source has its pattern on the sensors (red positive, blue negative), its
+spectrum, and an excerpt above its whole time course. A detector removes a source that it scores
+above 0.5.</p>
+$removed</section>
+<section id="kept"><h2>Kept sources</h2>
+$kept</section>
+<section id="settings"><h2>Settings</h2>
+<div class="card"><table>$settings</table></div></section>
+<footer>ajdc-sklearn $version</footer>
+</body>
+</html>
+""")

@@ -1,0 +1,18 @@
+"""Plots of a fitted separation, as scikit-learn style Display objects.
+
+They need matplotlib, and the topographies need MNE; both are imported on first use.
+"""
+
+from ._before_after import BeforeAfterDisplay
+from ._sources import ExplainedVarianceDisplay, SpectraDisplay, TimeCourseDisplay
+from ._topography import TopographyDisplay
+from ._weights import WeightsDisplay
+
+__all__ = [
+    "BeforeAfterDisplay",
+    "ExplainedVarianceDisplay",
+    "SpectraDisplay",
+    "TimeCourseDisplay",
+    "TopographyDisplay",
+    "WeightsDisplay",
+]

@@ -1,0 +1,96 @@
+"""Turn signals of any length into curves that fit a picture."""
+
+import numpy as np
+from scipy.signal import periodogram
+
+from .._arguments import check_number
+from .._signal import Signal
+
+_BASELINE_SECONDS = 2.0
+_SEGMENT_SECONDS = 2.0
+_MOST_SEGMENTS = 300
+
+
+def trace(signal: Signal, channel: int, sfreq: float) -> np.ndarray:
+    """One channel without its offset and drift, the records end to end."""
+    block = max(2, round(_BASELINE_SECONDS * sfreq))
+    return np.concatenate([_level(record[channel], block) for record in signal.records()])
+
+
+def _level(samples: np.ndarray, block: int) -> np.ndarray:
+    """Subtract a line through the medians of blocks. Unlike a filter, it leaves blinks whole."""
+    samples = np.ascontiguousarray(samples, dtype=np.float64)
+    n_blocks = len(samples) // block
+    if n_blocks < 2:
+        return samples - np.median(samples)
+    blocks = samples[: n_blocks * block].reshape(n_blocks, block)
+    # A prime stride keeps the medians quick, and out of step with the mains.
+    medians = np.median(blocks[:, :: 7 if block > 400 else 1], axis=1)
+    medians = np.pad(medians, (1, 2), mode="reflect", reflect_type="odd")
+    centres = (np.arange(-1, n_blocks + 2) + 0.5) * block
+    return samples - np.interp(np.arange(len(samples)), centres, medians)
+
+
+def envelope(samples: np.ndarray, n_bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """Positions and values of at most ``2 * n_bins`` points that keep every peak."""
+    if len(samples) <= 2 * n_bins:
+        return np.arange(len(samples)), samples
+    starts = np.linspace(0, len(samples), n_bins, endpoint=False).astype(int)
+    extremes = np.c_[np.minimum.reduceat(samples, starts), np.maximum.reduceat(samples, starts)]
+    return np.repeat(starts, 2), extremes.ravel()
+
+
+def excerpt(signal: Signal, sfreq: float, start: float, duration: float | None) -> slice:
+    """The samples from ``start`` on, in seconds."""
+    n_times = int(signal.lengths.sum())
+    first = int(check_number("start", start, at_least=0, below=n_times / sfreq) * sfreq + 1e-6)
+    if duration is None:
+        return slice(first, n_times)
+    length = max(2, round(check_number("duration", duration, above=0) * sfreq))
+    return slice(first, min(first + length, n_times))
+
+
+def busiest(power: np.ndarray, sfreq: float, duration: float) -> float:
+    """The start, in whole seconds, of the stretch with the most ``power``."""
+    length = max(1, round(duration * sfreq))
+    if length >= len(power):
+        return 0.0
+    total = np.r_[0, np.cumsum(power)]
+    seconds = np.arange(int((len(power) - length) / sfreq) + 1)
+    starts = np.minimum((seconds * sfreq).astype(int), len(power) - length)
+    return float(np.argmax(total[starts + length] - total[starts]))
+
+
+def spectra(signal: Signal, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies, and each channel's density over segments spread evenly through the signal."""
+    records = signal.usable_records() or list(signal.records())
+    length = min(max(4, round(_SEGMENT_SECONDS * sfreq)), max(r.shape[1] for r in records))
+    segments = [
+        record[:, start : start + length]
+        for record in records
+        for start in range(0, record.shape[1] - length + 1, max(1, length // 2))
+    ]
+    chosen = np.linspace(0, len(segments) - 1, min(len(segments), _MOST_SEGMENTS)).astype(int)
+    ramp = np.arange(length) - (length - 1) / 2
+    total = 0.0
+    for batch in np.array_split(chosen, -(-len(chosen) // 20)):
+        stack = np.array([segments[index] for index in batch], dtype=np.float64)
+        stack -= (stack @ ramp / (ramp @ ramp))[..., None] * ramp
+        freqs, density = periodogram(stack, sfreq, window="hann")
+        total += density.sum(axis=0)
+    # The first and the last bin have half the weight of the others, and would show as dips.
+    return freqs[1:-1], np.asarray(total)[:, 1:-1] / len(chosen)
+
+
+def decibels(power: np.ndarray) -> np.ndarray:
+    """10 log10, floored 100 dB below the peak so that an empty bin stays in the picture."""
+    return 10 * np.log10(np.maximum(power, max(power.max(initial=0) * 1e-10, 1e-300)))
+
+
+def spacing(traces: np.ndarray) -> float:
+    """A round distance between stacked traces, at which they seldom cross."""
+    wanted = float(np.ptp(traces, axis=1).max()) * 0.6
+    if not wanted > 0:
+        return 1.0
+    decade = 10.0 ** np.floor(np.log10(wanted))
+    return float(next(decade * step for step in (1, 2, 3, 5, 10, 20) if decade * step >= wanted))
