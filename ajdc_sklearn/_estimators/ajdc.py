@@ -13,7 +13,7 @@ from .._arguments import check_number
 from .._spectra.conditions import Conditions
 from .._spectra.cospectra import Cospectra
 from .._spectra.running import Running
-from .._spectra.settings import make_settings, same_set
+from .._spectra.settings import same_set
 from ..ajd._diagonalize import check_solver
 from .cospectra_transformer import CospectraTransformer
 from .inputs import (
@@ -45,8 +45,8 @@ class AJDC(Separator):
 
     Parameters
     ----------
-    sfreq : float
-        Sampling rate in hertz.
+    sfreq : float, optional
+        Sampling rate in hertz. An MNE object brings its own.
     window, overlap, taper : default=1.0, 0.5 and "hann"
         The Welch segments: seconds, overlapping share, and window function.
     fmin, fmax : float or None, default=1.0 and 40.0
@@ -155,7 +155,7 @@ class AJDC(Separator):
 
         Parameters
         ----------
-        X : array, DataFrame or list
+        X : array, DataFrame, list, or MNE Raw or Epochs
             Epochs ``(n_epochs, n_channels, n_times)``, one recording ``(n_times,
             n_channels)``, or a list of ``(n_channels, n_times_i)`` arrays.
         y : array of shape (n,) or (n, n_factors), optional
@@ -180,8 +180,8 @@ class AJDC(Separator):
         """
         check_solver(self.solver, self.tol, self.max_iter)
         forgetting = check_number("forgetting", self.forgetting, above=0, at_most=1)
-        settings = make_settings(**self._step(CospectraTransformer).get_params(deep=False))
-        signal, running = as_signal(X), getattr(self, "_running", None)
+        signal, running = as_signal(X, channel_names(self)), getattr(self, "_running", None)
+        settings = self._step(CospectraTransformer)._settings_for(signal)
         if running is None:
             check_separable(signal)
             if signal.n_channels > _PLAUSIBLE_CHANNELS:

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import check_sfreq
 from .._signal import Signal
 from .._spectra.power import band_power
 from .._spectra.settings import check_bands, window_length
 from .base import SignalTransformer
-from .inputs import as_signal, check_orientation, remember_channels
+from .inputs import as_signal, check_orientation, read_sfreq, remember_channels
 
 
 class BandPower(SignalTransformer):
@@ -18,12 +17,13 @@ class BandPower(SignalTransformer):
 
     The columns hold all the bands of the first source, then those of the second. One
     recording counts as one epoch. Power is Welch's density (Hann taper, half overlap)
-    integrated over the band, so a sine of amplitude a gives a^2 / 2.
+    integrated over the band, so a sine of amplitude a gives a^2 / 2. The BAD annotations of
+    an MNE Raw are left out.
 
     Parameters
     ----------
-    sfreq : float
-        Sampling rate in hertz.
+    sfreq : float, optional
+        Sampling rate in hertz. An MNE object brings its own.
     bands : sequence of (low, high), default=((8, 13), (13, 30))
         In hertz. A band holds its lower edge but not its upper one, unless that is ``sfreq / 2``.
     log : bool, default=True
@@ -61,8 +61,8 @@ class BandPower(SignalTransformer):
         return self
 
     def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> np.ndarray:
-        sfreq = check_sfreq(self.sfreq)
         signal = as_signal(X)
+        sfreq = read_sfreq(self.sfreq, signal)
         check_orientation(signal)
         self.bands_ = check_bands(self.bands, sfreq)
         self.sfreq_ = sfreq
@@ -71,16 +71,32 @@ class BandPower(SignalTransformer):
         return features
 
     def _transform(self, X: Any) -> np.ndarray:
-        return self._features(self._read(X))
+        signal = self._read(X)
+        read_sfreq(self.sfreq_, signal)
+        return self._features(signal)
 
     def _features(self, signal: Signal) -> np.ndarray:
         signal.check_finite()
         window = window_length(self.window, self.sfreq_)
-        power = band_power(signal, self.sfreq_, self.bands_, window)
+        if signal.spans is None:
+            power = band_power(signal, self.sfreq_, self.bands_, window)
+        else:
+            records = (signal.take(np.array([index])) for index in range(len(signal.spans)))
+            power = np.stack([self._power_of_spans(record, window) for record in records])
         if self.log:
             power = np.log(np.maximum(power, np.finfo(float).tiny))
         single = signal.stacks[0].dtype == np.float32
         return power.reshape(len(power), -1).astype(np.float32 if single else np.float64)
+
+    def _power_of_spans(self, record: Signal, window: int) -> np.ndarray:
+        """The mean over the Welch segments of all the spans of one record."""
+        window = min(window, record.usable_lengths[0])
+        if window < 2:
+            raise ValueError("BAD annotations cover a whole recording. Leave it out.")
+        spans = Signal([part.stack[0] for part in record.parts() if part.stack.shape[2] >= window])
+        n_segments = (spans.lengths - window) // (window - window // 2) + 1
+        powers = band_power(spans, self.sfreq_, self.bands_, window)
+        return np.average(powers, axis=0, weights=n_segments)
 
     def _names_out(self, names_in: list[str]) -> list[str]:
         return [f"{name}_{low:g}-{high:g}Hz" for name in names_in for low, high in self.bands_]

@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._signal import Signal
-from .inputs import as_signal, match_channels
+from .inputs import as_signal, channel_names, match_channels
 
 
 class _TableOutput(TransformerMixin):
@@ -81,7 +81,7 @@ class SignalTransformer(_AnyOutput, _TableOutput, BaseEstimator):  # type: ignor
     def _read(self, X: Any) -> Signal:
         """The signal in ``X``, which must have the channels seen in ``fit``."""
         self._check_fitted()
-        signal = as_signal(X)
+        signal = as_signal(X, channel_names(self))
         match_channels(self, signal)
         return signal
 

@@ -24,8 +24,8 @@ class SOBI(TimeDomainSeparator):
 
     Parameters
     ----------
-    sfreq : float
-        Sampling rate in hertz.
+    sfreq : float, optional
+        Sampling rate in hertz. An MNE object brings its own.
     n_components : int, float or None, default=None
         A number of sources, a share of the variance, or None for the rank of the data.
     lags : float, sequence of float or None, default=None
@@ -98,8 +98,8 @@ class AMUSE(TimeDomainSeparator):
 
     Parameters
     ----------
-    sfreq : float
-        Sampling rate in hertz.
+    sfreq : float, optional
+        Sampling rate in hertz. An MNE object brings its own.
     n_components : int, float or None, default=None
         A number of sources, a share of the variance, or None for the rank of the data.
     lag : float or None, default=None
@@ -147,8 +147,8 @@ class NSS(TimeDomainSeparator):
 
     Parameters
     ----------
-    sfreq : float
-        Sampling rate in hertz.
+    sfreq : float, optional
+        Sampling rate in hertz. An MNE object brings its own.
     n_components : int, float or None, default=None
         A number of sources, a share of the variance, or None for the rank of the data.
     interval : float or None, default=0.5

@@ -3,15 +3,23 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from sklearn.utils import Tags
 
 from .._signal import Signal
 from .._spectra.balance import read_groups
 from .._spectra.conditions import read_conditions
 from .._spectra.cospectra import Cospectra
-from .._spectra.settings import make_settings
+from .._spectra.settings import Settings, make_settings
 from .base import SignalTransformer
-from .inputs import as_signal, check_length, check_orientation, check_separable, remember_channels
+from .inputs import (
+    as_signal,
+    check_length,
+    check_orientation,
+    check_separable,
+    read_sfreq,
+    remember_channels,
+)
 
 
 class CospectraTransformer(SignalTransformer):
@@ -21,8 +29,8 @@ class CospectraTransformer(SignalTransformer):
 
     Parameters
     ----------
-    sfreq : float
-        Sampling rate in hertz.
+    sfreq : float, optional
+        Sampling rate in hertz. An MNE object brings its own.
     window : float, default=1.0
         Seconds in a Welch segment, rounded to whole samples. Bins are ``1 / window`` apart.
     overlap : float, default=0.5
@@ -108,7 +116,7 @@ class CospectraTransformer(SignalTransformer):
 
         Parameters
         ----------
-        X : array, DataFrame or list
+        X : array, DataFrame, list, or MNE Raw or Epochs
             Epochs ``(n_epochs, n_channels, n_times)``, one recording ``(n_times,
             n_channels)``, or a list of ``(n_channels, n_times_i)`` arrays.
         y : array of shape (n,) or (n, n_factors), optional
@@ -124,15 +132,19 @@ class CospectraTransformer(SignalTransformer):
     def inverse_transform(self, X: Any) -> Any:
         """The signal behind a :class:`Cospectra`. A signal from a later step passes as it is."""
         self._check_fitted()
-        return X.signal.data if isinstance(X, Cospectra) else X
+        return X.signal.map(np.asarray) if isinstance(X, Cospectra) else X
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = []
         return tags
 
+    def _settings_for(self, signal: Signal) -> Settings:
+        arguments = self.get_params(deep=False) | {"sfreq": read_sfreq(self.sfreq, signal)}
+        return make_settings(**arguments)
+
     def _fit(self, signal: Signal, y: Any, groups: Any = None) -> Cospectra:
-        settings = make_settings(**self.get_params(deep=False))
+        settings = self._settings_for(signal)
         check_orientation(signal)
         check_separable(signal)
         signal.check_finite()
@@ -156,6 +168,7 @@ class CospectraTransformer(SignalTransformer):
 
     def _transform(self, X: Any) -> Cospectra:
         signal = self._read(X)
+        read_sfreq(self._settings.welch.sfreq, signal)
         signal.check_finite()
         if self._labelled is not None and self._labelled[0] == signal.fingerprint():
             return Cospectra(signal, self._settings, *self._labelled[1:])

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
+from .._arguments import check_sfreq
+from .._mne.reading import is_mne, read_mne
 from .._signal import Signal
 from .._spectra.cospectra import Cospectra
 
@@ -15,12 +17,17 @@ _LAYOUTS = (
 )
 
 
-def as_signal(X: Any) -> Signal:
-    """Wrap any accepted layout. Numeric arrays are not copied; values are not checked."""
+def as_signal(X: Any, names: tuple[str, ...] | None = None) -> Signal:
+    """Wrap any accepted layout. Numeric arrays are not copied; values are not checked.
+
+    Of an MNE object, take the channels ``names``, or else the good data channels.
+    """
     if isinstance(X, Signal):
         return X
     if isinstance(X, Cospectra):
         return X.signal
+    if is_mne(X):
+        return read_mne(X, names)
     is_sequence = isinstance(X, list | tuple) or (
         isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1
     )
@@ -74,9 +81,22 @@ def _read_records(items: Any) -> list[np.ndarray]:
     return records
 
 
+def read_sfreq(sfreq: Any, signal: Signal) -> float:
+    """The sampling rate: that of the signal if it has one, which ``sfreq`` must not contradict."""
+    if signal.sfreq is None:
+        return check_sfreq(sfreq)
+    # FIF files round the rate to single precision.
+    if sfreq is not None and abs(check_sfreq(sfreq) / signal.sfreq - 1) > 1e-6:
+        raise ValueError(
+            f"X is sampled at {signal.sfreq:.8g} Hz, but the estimator has sfreq={sfreq:.8g}. "
+            "Fit with sfreq=None to take the rate from X, or resample X."
+        )
+    return signal.sfreq
+
+
 def check_orientation(signal: Signal) -> None:
     """Refuse to fit on what looks like ``(n_channels, n_times)``."""
-    if signal.is_continuous and len(signal.data) < signal.n_channels:
+    if signal.is_continuous and signal.sfreq is None and len(signal.data) < signal.n_channels:
         raise ValueError(
             f"X has {len(signal.data)} sample(s) of {signal.n_channels} channels, which looks "
             "transposed. One recording is (n_times, n_channels): pass X.T."
@@ -90,7 +110,13 @@ def check_separable(signal: Signal) -> None:
 
 def check_length(signal: Signal, window: int, sfreq: float) -> None:
     """Refuse a window that no record holds, and warn of records that it leaves out."""
-    lengths = signal.lengths
+    lengths = signal.usable_lengths
+    if lengths.max() < window <= signal.lengths.max():
+        raise ValueError(
+            f"The BAD annotations and boundaries leave no stretch as long as the window of "
+            f"{window / sfreq:g} s; the longest has {lengths.max() / sfreq:g} s. Shorten the "
+            "window, or remove some annotations."
+        )
     if lengths.max() < window:
         raise ValueError(
             f"The window of {window / sfreq:g} s ({window} samples) is longer than the data, "

@@ -1,6 +1,6 @@
 """How well each source is determined by the data, from fits to resampled halves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +12,10 @@ from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._arguments import check_count
-from .._signal import Signal
+from .._signal import Signal, spans_between
 from .._spectra.conditions import read_conditions
 from ..ajd._sets import diagonals
-from .inputs import as_signal, check_orientation
+from .inputs import as_signal, channel_names, check_orientation
 from .separator import Separator
 
 # Chance gives two like sources a small difference that most splits agree on, so the score
@@ -102,13 +102,12 @@ def source_reliability(
     n_resamples = check_count("n_resamples", n_resamples)
     n_blocks = check_count("n_blocks", n_blocks, _FEWEST_UNITS)
     # A frozen estimator ignores fit, and would agree with itself on any data.
-    template = clone(estimator.estimator if isinstance(estimator, FrozenEstimator) else estimator)
-    _unmixer(template)
-    signal = as_signal(X)
+    template = clone(_thawed(estimator))
+    signal = as_signal(X, channel_names(_unmixer(_thawed(estimator))))
     check_orientation(signal)
     signal.check_finite()
     strata = _strata(signal, y, n_blocks)
-    reference = _reference(estimator, X, y)
+    reference = _reference(_thawed(estimator), X, y)
 
     rng: Any = random_state
     if not isinstance(rng, np.random.Generator):
@@ -116,8 +115,9 @@ def source_reliability(
     # All draws are made here, so that the result does not depend on the workers.
     orders = [np.lexsort((rng.random(len(strata)), strata)) for _ in range(n_resamples)]
     labels = None if y is None else np.asarray(y)
+    loaded = replace(signal, data=signal.map(np.asarray), references={}, builder=None)
     pairs = Parallel(n_jobs)(
-        delayed(_fit_halves)(template, signal.data, labels, order) for order in orders
+        delayed(_fit_halves)(template, loaded, labels, order) for order in orders
     )
     whole = _Fit(_unmixer(reference).components_, _unmixer(reference).mixing_)
     confusions = np.array(
@@ -127,6 +127,10 @@ def source_reliability(
     # The score's odds are the square of the agreement's odds over the borderline's.
     kept, lost = agreement / _BORDERLINE, (1 - agreement) / (1 - _BORDERLINE)
     return Reliability(kept**2 / (kept**2 + lost**2), confusions.mean(axis=0), reference)
+
+
+def _thawed(estimator: Any) -> Any:
+    return estimator.estimator if isinstance(estimator, FrozenEstimator) else estimator
 
 
 def _unmixer(estimator: Any) -> Separator:
@@ -142,8 +146,6 @@ def _unmixer(estimator: Any) -> Separator:
 
 
 def _reference(estimator: Any, X: Any, y: Any) -> Any:
-    if isinstance(estimator, FrozenEstimator):
-        estimator = estimator.estimator
     if not _unmixer(estimator).__sklearn_is_fitted__():
         return clone(estimator).fit(X, y)
     estimator.transform(X)  # refuses other channels than those of the fit
@@ -168,20 +170,34 @@ def _strata(signal: Signal, y: Any, n_blocks: int) -> np.ndarray:
     return np.zeros(n_epochs) if conditions is None else conditions.codes
 
 
-def _fit_halves(template: Any, data: Any, y: np.ndarray | None, order: np.ndarray) -> list[_Fit]:
+def _fit_halves(
+    template: Any, signal: Signal, y: np.ndarray | None, order: np.ndarray
+) -> list[_Fit]:
     """Deal the epochs or blocks in ``order`` into two halves, and fit each."""
     fits = []
     for rows in (np.sort(order[::2]), np.sort(order[1::2])):
-        if Signal(data).is_continuous:
-            block = np.arange(len(data)) * len(order) // len(data)
-            rows = np.flatnonzero(np.isin(block, rows))
-        half = [data[row] for row in rows] if isinstance(data, list) else data[rows]
+        if signal.is_continuous:
+            part, rows = _join_blocks(signal, rows, len(order))
+        else:
+            part = signal.take(rows)
+        # Steps from other packages take arrays, and only an MNE input has more to pass on.
+        half = part.data if signal.sfreq is None else part
         try:
             unmixer = _unmixer(clone(template).fit(half, None if y is None else y[rows]))
         except ValueError as error:
             raise ValueError(f"The estimator cannot be fitted to half of X. {error}") from error
         fits.append(_Fit(unmixer.components_, unmixer.mixing_))
     return fits
+
+
+def _join_blocks(signal: Signal, blocks: np.ndarray, n_blocks: int) -> tuple[Signal, np.ndarray]:
+    """Some equal blocks of the usable samples as one recording, and the samples that it has."""
+    numbers = signal.span_numbers()
+    usable = np.flatnonzero(numbers >= 0)
+    rows = usable[np.isin(np.arange(len(usable)) * n_blocks // len(usable), blocks)]
+    cuts = np.flatnonzero(np.diff(numbers[rows])) + 1
+    spans = [spans_between(np.column_stack([cuts, cuts]), len(rows))] if len(cuts) else None
+    return replace(signal, data=signal.data[rows], spans=spans), rows
 
 
 def _confusion(reference: _Fit, one: _Fit, other: _Fit) -> np.ndarray:

@@ -30,7 +30,8 @@ class SemiBlindUnmixer(AJDCUnmixer):
     references : list, optional
         Each item is the index or name of a channel that records mostly one source, or a time
         course shaped like one channel of the fitted signal: ``(n_times,)``, ``(n_epochs,
-        n_times)`` or a list of ``(n_times_i,)``. One channel or one array needs no list.
+        n_times)`` or a list of ``(n_times_i,)``. One channel or one array needs no list. The
+        name may also be that of an EOG or ECG channel of an MNE object.
     bands : sequence of (low, high), optional
         Bands in hertz, in each of which one source stands out.
     strength : float, default=1.0
@@ -105,7 +106,9 @@ class SemiBlindUnmixer(AJDCUnmixer):
         topographies = _read_topographies(self.topographies, signal.n_channels)
         known = [priors.topography_prior(column, whitener) for column in topographies.T]
         for item in _list_references(self.references):
-            if np.isscalar(item):
+            if isinstance(item, str) and (course := _reference_channel(item, signal)):
+                known.append(priors.course_prior(course, cospectra, whitener))
+            elif np.isscalar(item):
                 known.append(priors.channel_prior(_find_channel(item, signal), cospectra, whitener))
             else:
                 known.append(priors.course_prior(_read_course(item, signal), cospectra, whitener))
@@ -139,6 +142,15 @@ def _list_references(references: Any) -> Sequence[Any]:
     return references if isinstance(references, list | tuple) else [references]
 
 
+def _reference_channel(name: str, signal: Signal) -> list[np.ndarray]:
+    """The records of the EOG or ECG channel of that name, if there is one."""
+    for other in signal.references.values():
+        if other.channel_names and name in other.channel_names:
+            other.check_finite()
+            return [record[other.channel_names.index(name)] for record in other.records()]
+    return []
+
+
 def _find_channel(channel: Any, signal: Signal) -> int:
     if signal.channel_names and channel in signal.channel_names:
         return signal.channel_names.index(channel)
@@ -147,7 +159,7 @@ def _find_channel(channel: Any, signal: Signal) -> int:
         return int(channel)
     raise ValueError(
         f"The reference {channel!r} is no channel of X. Give an index under {signal.n_channels}, "
-        "a column name if X is a DataFrame, or a time course as an array."
+        "the name of a separated channel, or a time course as an array."
     )
 
 

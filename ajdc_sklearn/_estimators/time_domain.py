@@ -4,18 +4,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._arguments import check_sfreq
 from .._signal import Signal
 from .._spectra.cospectra import Cospectra
 from ..ajd._sets import Solution, congruence, whitener
 from .cospectra_transformer import CospectraTransformer
-from .inputs import as_signal, check_orientation
+from .inputs import as_signal, check_orientation, read_sfreq
 from .reducer import SubspaceReducer
 from .separator import Separator
 
 _Self = TypeVar("_Self", bound="TimeDomainSeparator")
 # At low sampling rates, a window of one second would hold too few bins for a spectrum.
 _FEWEST_WINDOW_SAMPLES = 16
+_FEWEST_SAMPLES = 3
 
 
 class TimeDomainSeparator(Separator):
@@ -29,7 +29,7 @@ class TimeDomainSeparator(Separator):
 
         Parameters
         ----------
-        X : array, DataFrame or list
+        X : array, DataFrame, list, or MNE Raw or Epochs
             Epochs ``(n_epochs, n_channels, n_times)``, one recording ``(n_times,
             n_channels)``, or a list of ``(n_channels, n_times_i)`` arrays.
         y : array of shape (n,) or (n, n_factors), optional
@@ -37,9 +37,12 @@ class TimeDomainSeparator(Separator):
             nothing to the matrices that are diagonalized.
         """
         signal = as_signal(X)
-        cospectra = _broadband_cospectra(signal, y, check_sfreq(self.sfreq))
+        cospectra = _broadband_cospectra(signal, y, read_sfreq(self.sfreq, signal))
         reducer = SubspaceReducer(self.n_components).fit(cospectra)
         subspace = reducer.whitener_
+        if signal.spans is not None:
+            stacks = (part.stack for part in signal.parts())
+            signal = Signal([stack[0] for stack in stacks if stack.shape[2] >= _FEWEST_SAMPLES])
         covariance, matrices, weights = self._covariances(signal, cospectra.sfreq, subspace)
         # Welch's segments drop slow drift, so the reducer's output is not quite white in time.
         correction = whitener(covariance)
@@ -62,11 +65,11 @@ class TimeDomainSeparator(Separator):
 def _broadband_cospectra(signal: Signal, y: Any, sfreq: float) -> Cospectra:
     """Cospectra of the whole band, in a window that every record holds."""
     check_orientation(signal)
-    shortest = int(signal.lengths.min())
-    if shortest < 3:
+    shortest = int(signal.usable_lengths.min())
+    if shortest < _FEWEST_SAMPLES:
         raise ValueError(
-            f"X has a record of {shortest} sample(s), and each needs at least 3. "
-            "Leave it out, or check the layout of X."
+            f"X has a record of {shortest} sample(s), and each needs at least {_FEWEST_SAMPLES}. "
+            "Leave it out, or check the layout of X and its BAD annotations."
         )
     length = min(max(round(sfreq), _FEWEST_WINDOW_SAMPLES), shortest)
     step = CospectraTransformer(sfreq, length / sfreq, fmin=None, fmax=None, signatures="frequency")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._signal import Signal
-from .conditions import Stretch
+from .conditions import Stretch, record_numbers
 from .fourier import Segmenter
 from .segments import Segments
 
@@ -31,7 +31,8 @@ def balance_groups(
 ) -> list[Stretch]:
     """Scale each subject to the same power in the band, and to the same total weight."""
     segments = Segments(stretches, welch, n_jobs)
-    present, subject = np.unique(groups[segments.record], return_inverse=True)
+    of_row = groups[record_numbers(stretches)]
+    present, subject = np.unique(of_row[segments.record], return_inverse=True)
     membership = (subject == np.arange(len(present))[:, None]) * segments.weight
     counts = membership.sum(axis=1)
     powers = membership @ segments.powers() / counts[:, None]
@@ -43,7 +44,7 @@ def balance_groups(
     gains, weights = np.ones((2, groups.max() + 1))
     gains[present] = np.exp(levels.mean() - levels)
     weights[present] = counts.mean() / counts
-    parts = np.split(groups, np.cumsum([len(s.conditions) for s in stretches])[:-1])
+    parts = np.split(of_row, np.cumsum([len(s.conditions) for s in stretches])[:-1])
     return [
         stretch._replace(weights=stretch.weights * weights[part], gains=gains[part])
         for stretch, part in zip(stretches, parts, strict=True)

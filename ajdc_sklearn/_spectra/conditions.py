@@ -34,13 +34,16 @@ class Stretch(NamedTuple):
     """Records ``(n_records, n_channels, n_times)`` that no segment may run out of.
 
     The other fields have a value for each record. A segment counts ``weights`` times, and its
-    cospectra are multiplied by ``gains``.
+    cospectra are multiplied by ``gains``. ``records`` numbers the signal's records, and
+    ``start`` is the sample of theirs at which the stretch begins.
     """
 
     stack: Any
     conditions: np.ndarray
     weights: Any = 1.0
     gains: Any = 1.0
+    records: Any = 0
+    start: int = 0
 
 
 def read_conditions(y: Any, signal: Signal, window: int) -> Conditions | None:
@@ -59,11 +62,15 @@ def read_conditions(y: Any, signal: Signal, window: int) -> Conditions | None:
     several, table = table.shape[1] > 1, table[:, discrete]
     factors = [codes for (_, codes), keep in zip(columns, discrete, strict=True) if keep]
     codes = _cross(factors)
-    usable = signal.lengths >= window
+    usable, mostly_short = signal.usable_lengths >= window, False
     if signal.is_continuous:
+        spans = signal.span_numbers()
         runs = np.diff(_run_edges(codes))
-        usable = np.repeat(runs >= window, runs)
-    if signal.is_continuous and usable.mean() < 0.5:
+        mostly_short = runs[runs >= window].sum() < len(codes) / 2
+        runs = np.diff(np.union1d(_run_edges(codes), _run_edges(spans)))
+        usable = np.repeat(runs >= window, runs) & (spans >= 0)
+        mostly_short |= (spans >= 0).any() and not usable.any()
+    if mostly_short:
         warnings.warn(
             f"y defines no conditions: in most of the recording it changes within one window "
             f"({window} samples). Shorten the window, or label longer stretches.",
@@ -83,20 +90,25 @@ def number_rows(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def split_signal(signal: Signal, conditions: Conditions | None) -> list[Stretch]:
-    """Views of the signal that each lie within one record and one condition."""
-    stacks = signal.stacks
-    if conditions is None:
-        return [Stretch(stack, np.zeros(len(stack), dtype=int)) for stack in stacks]
-    codes = conditions.codes
-    if signal.is_continuous:
-        edges = _run_edges(codes)
-        return [
-            Stretch(stacks[0][:, :, start:stop], codes[start : start + 1])
-            for start, stop in pairwise(edges)
-            if codes[start] >= 0
+    """Views of the signal that each lie within one span of a record, and one condition."""
+    stretches = []
+    for stack, records, offset in signal.parts():
+        if conditions is None or not signal.is_continuous:
+            codes = np.zeros_like(records) if conditions is None else conditions.codes[records]
+            stretches.append(Stretch(stack, codes, records=records, start=offset))
+            continue
+        codes = conditions.codes[offset : offset + stack.shape[2]]
+        stretches += [
+            Stretch(stack[:, :, a:b], codes[a : a + 1], records=records, start=offset + a)
+            for a, b in pairwise(_run_edges(codes))
+            if codes[a] >= 0
         ]
-    parts = np.split(codes, np.cumsum([len(stack) for stack in stacks])[:-1])
-    return [Stretch(stack, part) for stack, part in zip(stacks, parts, strict=True)]
+    return stretches
+
+
+def record_numbers(stretches: list[Stretch]) -> np.ndarray:
+    """The signal's record for each row of the stretches, which ``Segments.record`` counts."""
+    return np.concatenate([stretch.records for stretch in stretches])
 
 
 def _check_target(y: Any, signal: Signal) -> np.ndarray:

@@ -4,9 +4,11 @@ Each record loses its own mean, and no product runs from one record into the nex
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from .._lazy import time_blocks
 from .._signal import Signal
 
 # Values in one chunk. Every lag reads the chunk again, so it should stay in cache.
@@ -65,16 +67,18 @@ def _count(n_times: int, length: int) -> int:
     return max(1, round(n_times / length))
 
 
-def _batches(signal: Signal) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _batches(signal: Signal) -> Iterator[tuple[Any, np.ndarray]]:
     """As many records as fill a chunk, or one, with their means ``(n_records, n_channels)``."""
     for stack in signal.stacks:
-        step = max(1, _CHUNK_SIZE // stack[0].size)
+        step = max(1, _CHUNK_SIZE // (stack.shape[1] * stack.shape[2]))
         for start in range(0, len(stack), step):
             records = stack[start : start + step]
-            yield records, records.mean(axis=2, dtype=np.float64)
+            sums = sum(block.sum(axis=2, dtype=np.float64) for _, block in time_blocks(records))
+            yield records, np.divide(sums, stack.shape[2])
 
 
-def _rows(records: np.ndarray, means: np.ndarray, filters: np.ndarray | None) -> np.ndarray:
+def _rows(records: Any, means: np.ndarray, filters: np.ndarray | None) -> np.ndarray:
     """Centred and filtered samples ``(n_times * n_records, n)``, in order of time."""
-    rows = np.subtract(records.transpose(2, 0, 1), means, order="C").reshape(-1, means.shape[1])
+    samples = np.asarray(records).transpose(2, 0, 1)
+    rows = np.subtract(samples, means, order="C").reshape(-1, means.shape[1])
     return rows if filters is None else rows @ filters.T

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._signal import Signal
 from ..ajd._diagonalize import descend
 from ..ajd._sets import congruence, pham_criterion, weighted_sum
 from .conditions import split_signal
@@ -91,8 +90,9 @@ def channel_prior(channel: int, cospectra: Cospectra, whitener: np.ndarray) -> P
 
 def course_prior(course: list[np.ndarray], cospectra: Cospectra, whitener: np.ndarray) -> Prior:
     """The filter that comes closest, within the band, to a time course given for each record."""
-    pairs = zip(cospectra.signal.records(), course, strict=True)
-    joint = Signal([np.vstack([whitener @ record, part]) for record, part in pairs])
+    signal = cospectra.signal
+    pairs = zip(signal.like(signal.project(whitener)).records(), course, strict=True)
+    joint = signal.like([np.vstack([record, part]) for record, part in pairs])
     welch = cospectra.settings.welch
     stretches = [s for s in split_signal(joint, None) if s.stack.shape[2] >= welch.length]
     segments = Segments(stretches, welch, cospectra.settings.n_jobs)

@@ -81,7 +81,7 @@ class Running:
     def _read_conditions(self, y: Any, signal: Signal) -> Conditions | None:
         """Short runs of a label are kept, since the chunks around may extend them."""
         window = self.settings.welch.length
-        can_judge = self.labels is None and signal.lengths.max() >= 2 * window
+        can_judge = self.labels is None and signal.usable_lengths.max() >= 2 * window
         if can_judge and read_conditions(y, signal, window) is None:
             return None
         return read_conditions(y, signal, window=1)
@@ -97,17 +97,19 @@ class Running:
         def label(stretch: Stretch) -> object:
             return None if conditions is None else conditions.labels[stretch.conditions].tolist()
 
-        if signal.is_continuous:
-            first = for_welch[0]
-            if self.tail is not None and self.tail.label == label(first):
+        if signal.is_continuous and for_welch:
+            first, final = for_welch[0], for_welch[-1]
+            reaches_end = final.start + final.stack.shape[2] == len(signal.data)
+            if self.tail is not None and self.tail.label == label(first) and first.start == 0:
                 for_welch[0] = _after(self.tail.for_welch, first)
                 for_intervals[0] = _after(self.tail.for_intervals, first)
             last, last_intervals = for_welch[-1].stack, for_intervals[-1].stack
             used = tiled = welch.count(last.shape[2]) * welch.hop
             if used and intervals is not None:
                 tiled = intervals.segmenter.count(last_intervals.shape[2]) * intervals.segmenter.hop
-            rests = last[:, :, used:].copy(), last_intervals[:, :, tiled:].copy()
-            tail = _Tail(label(for_welch[-1]), *rests)
+            rests = np.array(last[:, :, used:]), np.array(last_intervals[:, :, tiled:])
+            if reaches_end:
+                tail = _Tail(label(for_welch[-1]), *rests)
         long = [index for index, s in enumerate(for_welch) if s.stack.shape[2] >= welch.length]
         return [for_welch[index] for index in long], [for_intervals[index] for index in long], tail
 

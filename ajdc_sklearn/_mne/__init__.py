@@ -1,0 +1,1 @@
+"""The bridge to MNE-Python, which is imported only once one of its objects is at hand."""
