@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._arguments import check_choice
+from .._arguments import check_choice, check_sfreq
+from .._artifacts.detectors import DETECTORS, THRESHOLD
+from .._artifacts.gating import learn_gate
 from .._signal import Signal
 from .base import SignalTransformer
+from .exclusion import check_indices, gather_evidence, split_exclude, widen_band
 from .inputs import as_signal, remember_channels
+from .nesting import last_step
 from .separator import read_sources
 
 
@@ -24,21 +28,33 @@ class ArtifactRemover(SignalTransformer):
         What separates the sources: an ``AJDC``, a Pipeline, or a ``FrozenEstimator`` of a
         fitted one. It is cloned and fitted. With None the input is sources already, as at the
         end of a Pipeline; they pass ``transform`` whole, and ``inverse_transform`` applies R.
-    exclude : sequence of int, boolean mask or callable, default=()
-        The sources to remove. A callable gets the fitted sources, in the layout of ``X``,
-        and returns indices or a mask.
+    exclude : indices, boolean mask, detector names or callable, default=()
+        The sources to remove. The detectors are ``"eog"``, ``"ecg"``, ``"muscle"`` and
+        ``"line"``, and ``"auto"`` is all four; a list may mix them with indices. Muscle and
+        line noise lie above 40 Hz, so with those an unmixer whose ``fmax`` is 40, the default,
+        is fitted up to 100 Hz or the Nyquist frequency. A callable gets the fitted sources,
+        in the layout of ``X``, and returns indices or a mask.
     output : {"sources", "signal"}, default="sources"
         Whether ``transform`` gives all the sources, or the cleaned signal as ``clean`` does.
     keep_residual : bool, default=False
         Let ``clean`` subtract the excluded sources from X, instead of mixing the others. This
         keeps what a subspace reduction discarded.
+    removal : {"whole", "local"}, default="whole"
+        ``"whole"`` is the linear filter. With ``"local"``, ``clean`` takes a source out only
+        at the times and frequencies where it stands above its own background. That spares the
+        brain signal that leaks into it, and keeps the rank and the channels' levels.
+    sfreq : float, optional
+        The sampling rate, for detectors and local removal, where neither the unmixer nor an
+        MNE object gives it: at the end of a Pipeline.
 
     Attributes
     ----------
     exclude_ : ndarray of int
         The removed sources, in ascending order.
-    scores_ : dict
-        Each detector's score for each source; empty when indices or a callable chose.
+    scores_ : dict of ndarray of shape (n_components,)
+        Each detector's score for each source, from 0 to 1. Above 0.5 it is removed.
+    reasons_ : dict of list of str
+        What each detector measured in each source. Both are empty if no detector ran.
     unmixer_ : estimator or None
     n_components_ : int
 
@@ -54,33 +70,52 @@ class ArtifactRemover(SignalTransformer):
     def __init__(
         self,
         unmixer: Any = None,
-        exclude: Sequence[int] | Callable = (),
+        exclude: Sequence[int | str] | str | Callable = (),
         output: str = "sources",
         keep_residual: bool = False,
+        *,
+        removal: str = "whole",
+        sfreq: float | None = None,
     ) -> None:
         self.unmixer = unmixer
         self.exclude = exclude
         self.output = output
         self.keep_residual = keep_residual
+        self.removal = removal
+        self.sfreq = sfreq
 
     def fit(self, X: Any, y: Any = None) -> "ArtifactRemover":
         """Fit the unmixer, if there is one, to ``X`` and ``y``, and choose the sources."""
         check_choice("output", self.output, ("sources", "signal"))
+        check_choice("removal", self.removal, ("whole", "local"))
+        detectors, chosen = split_exclude(self.exclude)
         signal = as_signal(X)
-        if self.unmixer is None:
-            if self.output == "signal" or self.keep_residual:
-                raise _needs_unmixer("keep_residual" if self.keep_residual else "output='signal'")
-            signal.check_finite()
-            unmixer, sources = None, signal
-        else:
-            unmixer = clone(self.unmixer).fit(X, y)
-            sources = as_signal(unmixer.transform(X))
-        chosen = self.exclude(sources.map(_read_only)) if callable(self.exclude) else self.exclude
+        unmixer, sources = self._separate(X, y, signal, detectors)
+        if callable(chosen):
+            chosen = chosen(sources.map(_read_only))
+        excluded = check_indices(chosen, sources.n_channels)
 
-        self.exclude_ = _check_exclude(chosen, sources.n_channels)
-        self.scores_: dict[str, np.ndarray] = {}
+        verdicts, gate = {}, None
+        if detectors or self.removal == "local":
+            separator = last_step(unmixer)
+            evidence = gather_evidence(
+                sources,
+                None if unmixer is None else signal,
+                getattr(separator, "mixing_", None),
+                self._rate(getattr(separator, "sfreq_", signal.sfreq)),
+            )
+            verdicts = {name: DETECTORS[name](evidence) for name in detectors}
+            for verdict in verdicts.values():
+                excluded = np.union1d(excluded, np.flatnonzero(verdict.scores > THRESHOLD))
+            if self.removal == "local" and excluded.size:
+                gate = learn_gate([block[excluded] for block in evidence.blocks], evidence.sfreq)
+
+        self.exclude_ = excluded
+        self.scores_ = {name: verdict.scores for name, verdict in verdicts.items()}
+        self.reasons_ = {name: verdict.reasons for name, verdict in verdicts.items()}
         self.unmixer_: Any = unmixer
         self.n_components_ = sources.n_channels
+        self._gate = gate
         remember_channels(self, signal)
         return self
 
@@ -93,27 +128,66 @@ class ArtifactRemover(SignalTransformer):
         if self.output == "signal":
             self._read(X)
             X = self.unmixer_.transform(X)
-        kept = self._silence(read_sources(X, self.n_components_), self.exclude_)
+        kept = read_sources(X, self.n_components_).map(self._silence)
         return kept if self.unmixer_ is None else self.unmixer_.inverse_transform(kept)
 
     def clean(self, X: Any) -> Any:
-        """The signal without the excluded sources, as a new array in the layout of ``X``."""
+        """The signal without the excluded sources: a new array, list or MNE object like ``X``."""
         signal = self._read(X)
+        return signal.rebuild(self._clean(X, signal))
+
+    def _separate(self, X: Any, y: Any, signal: Signal, detectors: list[str]) -> tuple[Any, Signal]:
+        """The fitted unmixer and the sources."""
+        if self.unmixer is None:
+            if self.output == "signal" or self.keep_residual or self.removal == "local":
+                raise _needs_unmixer("Each of output='signal', keep_residual and removal='local'")
+            signal.check_finite()
+            return None, signal
+        unmixer = clone(self.unmixer)
+        if "muscle" in detectors or "line" in detectors:
+            widen_band(unmixer, signal.sfreq)
+        return unmixer, signal.like(as_signal(unmixer.fit(X, y).transform(X)).data)
+
+    def _rate(self, known: float | None) -> float:
+        if self.sfreq is None and known is None:
+            raise ValueError(
+                "sfreq is missing: the detectors and local removal need the sampling rate. Pass "
+                "it to ArtifactRemover, or use ArtifactRemover(AJDC(sfreq=...), ...)."
+            )
+        sfreq = check_sfreq(known if self.sfreq is None else self.sfreq)
+        if known is not None and not np.isclose(sfreq, known, rtol=1e-6):
+            raise ValueError(f"sfreq={sfreq:g} contradicts the data's {known:g} Hz. Leave it out.")
+        return sfreq
+
+    def _clean(self, X: Any, signal: Signal) -> Any:
         if self.unmixer_ is None:
             raise _needs_unmixer("clean")
         sources = as_signal(self.unmixer_.transform(X))
-        cleaned = self.unmixer_.inverse_transform(self._silence(sources, self.exclude_))
+        cleaned = self.unmixer_.inverse_transform(sources.map(self._remove))
         if self.keep_residual:
             explained = as_signal(self.unmixer_.inverse_transform(sources.data))
             stacks = zip(as_signal(cleaned).stacks, signal.stacks, explained.stacks, strict=True)
             for result, original, mixed in stacks:
-                result += original - mixed
+                result -= mixed
+                result += original
         return cleaned
+
+    def _silence(self, sources: np.ndarray) -> np.ndarray:
+        result = _as_floats(sources)
+        result[..., self.exclude_, :] = 0
+        return result
+
+    def _remove(self, sources: np.ndarray) -> np.ndarray:
+        if self._gate is None:
+            return self._silence(sources)
+        result = _as_floats(sources)
+        result[..., self.exclude_, :] -= self._gate.artifact(sources[..., self.exclude_, :])
+        return result
 
     def _transform(self, X: Any) -> Any:
         signal = self._read(X)
         if self.output == "signal":
-            return self.clean(X)
+            return self._clean(X, signal)
         if self.unmixer_ is None:
             signal.check_finite()
             return signal.map(_as_floats)
@@ -123,15 +197,6 @@ class ArtifactRemover(SignalTransformer):
         if self.unmixer_ is None or self.output == "signal":
             return names_in
         return [f"source{index}" for index in range(self.n_components_)]
-
-    @staticmethod
-    def _silence(sources: Signal, indices: np.ndarray) -> Any:
-        def silence(samples: np.ndarray) -> np.ndarray:
-            result = _as_floats(samples)
-            result[..., indices, :] = 0
-            return result
-
-        return sources.map(silence)
 
 
 def _as_floats(samples: np.ndarray) -> np.ndarray:
@@ -150,24 +215,3 @@ def _needs_unmixer(what: str) -> ValueError:
         f"{what} needs the sensors, but with unmixer=None the input is sources. Pass "
         "unmixer=AJDC(...), or call inverse_transform on the whole Pipeline."
     )
-
-
-def _check_exclude(exclude: Any, n_sources: int) -> np.ndarray:
-    """The excluded sources as sorted indices."""
-    chosen = np.atleast_1d(list(exclude) if isinstance(exclude, set) else exclude)
-    if exclude is None or not chosen.size:
-        return np.empty(0, dtype=int)
-    if chosen.dtype == bool and chosen.shape == (n_sources,):
-        return np.flatnonzero(chosen)
-    if chosen.dtype.kind not in "iu":
-        raise ValueError(
-            f"exclude must give source indices, or one boolean for each of the {n_sources} "
-            f"sources; got {exclude!r}."
-        )
-    outside = chosen[(chosen < 0) | (chosen >= n_sources)]
-    if outside.size:
-        raise ValueError(
-            f"exclude holds {outside.tolist()}, out of range for {n_sources} sources. "
-            f"Use indices from 0 to {n_sources - 1}."
-        )
-    return np.unique(chosen).astype(int)

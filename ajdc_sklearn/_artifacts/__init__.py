@@ -1,0 +1,1 @@
+"""Recognize artifacts among sources, and cut them out. NumPy and SciPy only."""

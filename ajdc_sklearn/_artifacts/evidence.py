@@ -1,0 +1,91 @@
+"""What the detectors look at: a bounded sample of the sources, filtered on demand."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import signal
+
+_BLOCK_SECONDS = 30
+_MAX_SECONDS = 600
+
+
+def sample_records(records: Sequence[np.ndarray], sfreq: float) -> list[np.ndarray]:
+    """Up to ten minutes of ``(n, n_times)`` records, in blocks spread evenly over them."""
+    blocks = [
+        block
+        for record in records
+        for block in np.array_split(
+            record, max(1, round(record.shape[1] / sfreq / _BLOCK_SECONDS)), 1
+        )
+    ]
+    shortest = min(sfreq, max(block.shape[1] for block in blocks))
+    blocks = [block for block in blocks if block.shape[1] >= int(shortest)]
+    seconds = sum(block.shape[1] for block in blocks) / sfreq
+    count = min(len(blocks), int(np.ceil(len(blocks) * _MAX_SECONDS / seconds)))
+    chosen = np.linspace(0, len(blocks) - 1, count).round().astype(int)
+    return [np.asarray(blocks[index], dtype=np.float64) for index in chosen]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Blocks ``(n_sources, n_times)``, and whatever else is known.
+
+    ``references`` holds the same blocks of the EOG and of the ECG channels, and ``patterns``
+    the columns of A, with a row for each of ``channels``.
+    """
+
+    blocks: list[np.ndarray]
+    sfreq: float
+    references: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    patterns: np.ndarray | None = None
+    channels: Sequence[str] | None = None
+
+    @property
+    def n_sources(self) -> int:
+        return len(self.blocks[0])
+
+    @property
+    def top(self) -> float:
+        """The highest frequency that an amplifier's anti-alias filter leaves alone."""
+        return 0.45 * self.sfreq
+
+    @cached_property
+    def spectra(self) -> tuple[np.ndarray, np.ndarray]:
+        """Frequencies, and each source's Welch density."""
+        length = min(round(self.sfreq), *(block.shape[1] for block in self.blocks))
+        estimates = [
+            signal.welch(stack, self.sfreq, nperseg=length) for stack in _stacks(self.blocks)
+        ]
+        return estimates[0][0], np.concatenate([density for _, density in estimates]).mean(axis=0)
+
+    def filtered(self, low: float, high: float, reference: str | None = None) -> np.ndarray:
+        """The sources, or some reference channels, band-passed and standardized, end to end."""
+        blocks = self.blocks if reference is None else self.references[reference]
+        sections = signal.butter(3, [low, high], "bandpass", fs=self.sfreq, output="sos")
+        parts = []
+        for stack in _stacks(blocks):
+            padding = min(stack.shape[2] - 1, round(self.sfreq / low))
+            parts += list(signal.sosfiltfilt(sections, stack - stack[:, :, :1], padlen=padding))
+        joined = np.concatenate(parts, axis=1)
+        joined -= joined.mean(axis=1, keepdims=True)
+        return ratio(joined, joined.std(axis=1, keepdims=True))
+
+    def likeness(self, filtered: np.ndarray, low: float, high: float, reference: str) -> np.ndarray:
+        """Each filtered source's strongest correlation with a reference channel; 0 without any."""
+        if reference not in self.references:
+            return np.zeros(self.n_sources)
+        products = filtered @ self.filtered(low, high, reference).T / filtered.shape[1]
+        return np.nan_to_num(np.abs(products)).max(axis=1)
+
+
+def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """``part / whole``, and 0 where there is no whole."""
+    return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)
+
+
+def _stacks(blocks: list[np.ndarray]) -> list[np.ndarray]:
+    """Neighbouring blocks of equal length as one array, to filter them in one call."""
+    edges = np.flatnonzero(np.diff([block.shape[1] for block in blocks])) + 1
+    return [np.array([blocks[i] for i in run]) for run in np.split(np.arange(len(blocks)), edges)]

@@ -1,0 +1,102 @@
+"""The part of a source that is artifact: what stands above its own background.
+
+No filter isolates an artifact perfectly, so its source carries some brain signal too. A
+Wiener gain on short frames leaves that in wherever the artifact is absent.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage, signal
+
+from .evidence import ratio
+
+# Short enough that some frames fall between two heartbeats.
+_FRAME_SECONDS = 0.25
+_OVERLAP = 4
+_SMOOTHING_BINS = 5
+# The background is read from the quieter frames; an artifact may fill all the others.
+_QUANTILE = 0.3
+# Chance lifts the background above its mean half of the time, so the gate opens a bit higher.
+_MARGIN = 1.5
+# From here up the brain's spectrum falls, so a rise is artifact even if it never pauses.
+_FALLING_HZ = 15
+# Slower changes span many frames. They go or stay as a whole.
+_DRIFT_HZ = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """Each source's ``background`` ``(n_sources, n_bins)``, and how much of its drift goes."""
+
+    sfreq: float
+    background: np.ndarray
+    drift_gain: np.ndarray
+
+    def artifact(self, sources: np.ndarray) -> np.ndarray:
+        """What to remove from ``(..., n_sources, n_times)``. The level of a record stays."""
+        result = np.empty(sources.shape)
+        for index, background in enumerate(self.background):
+            drift, rest = _split_drift(sources[..., index, :], self.sfreq)
+            frames = _analyse(rest, self.sfreq)
+            frames *= _gains(np.abs(frames) ** 2, background)
+            result[..., index, :] = _synthesize(frames, rest.shape[-1])
+            result[..., index, :] += self.drift_gain[index] * drift
+        return result
+
+
+def learn_gate(blocks: Sequence[np.ndarray], sfreq: float) -> Gate:
+    """Measure the background in blocks ``(n_sources, n_times)``."""
+    frames = [_analyse(_split_drift(block, sfreq)[1], sfreq) for block in blocks]
+    power = np.abs(np.concatenate(frames, axis=1)) ** 2
+    # The power of a Gaussian bin is exponential, which ties this quantile to the mean.
+    background = np.quantile(power, _QUANTILE, axis=1) / -np.log(1 - _QUANTILE)
+    falling = fft.rfftfreq(_frame_length(sfreq), 1 / sfreq) >= _FALLING_HZ
+    background[:, falling] = np.minimum.accumulate(background[:, falling], axis=1)
+    # Drift is artifact in a source whose lowest bin mostly is, as with the eyes.
+    lowest = power[..., 0]
+    gated = ratio((_gains(power, background[:, None])[..., 0] * lowest).sum(1), lowest.sum(1))
+    return Gate(sfreq, background, np.interp(gated, [0.6, 0.8], [0, 1]))
+
+
+def _gains(power: np.ndarray, background: np.ndarray) -> np.ndarray:
+    smooth = ndimage.uniform_filter1d(power, _SMOOTHING_BINS, mode="nearest")
+    return np.clip(ratio(smooth - _MARGIN * background, smooth), 0, 1)
+
+
+def _split_drift(courses: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    centred = courses - np.median(courses, axis=-1, keepdims=True).astype(np.float64)
+    sections = signal.butter(2, min(_DRIFT_HZ, sfreq / 8), fs=sfreq, output="sos")
+    padding = min(courses.shape[-1] - 1, round(sfreq / _DRIFT_HZ))
+    drift = signal.sosfiltfilt(sections, centred, padtype="even", padlen=padding)
+    return drift, centred - drift
+
+
+def _frame_length(sfreq: float) -> int:
+    return _OVERLAP * max(1, round(_FRAME_SECONDS * sfreq / _OVERLAP))
+
+
+def _taper(length: int) -> np.ndarray:
+    """A sine whose squares, at this overlap, add up to 1."""
+    return np.sin(np.pi * (np.arange(length) + 0.5) / length) * np.sqrt(2 / _OVERLAP)
+
+
+def _analyse(courses: np.ndarray, sfreq: float) -> np.ndarray:
+    """Short-time spectra ``(..., n_frames, n_bins)``."""
+    length = _frame_length(sfreq)
+    padded = np.pad(courses, [(0, 0)] * (courses.ndim - 1) + [(length, length)], "reflect")
+    frames = sliding_window_view(padded, length, axis=-1)[..., :: length // _OVERLAP, :]
+    return fft.rfft(frames * _taper(length))
+
+
+def _synthesize(spectra: np.ndarray, n_times: int) -> np.ndarray:
+    """Overlap and add: the inverse of :func:`_analyse`."""
+    frames = fft.irfft(spectra)
+    *leading, n_frames, length = frames.shape
+    quarters = (frames * _taper(length)).reshape(*leading, n_frames, _OVERLAP, -1)
+    total = np.zeros((*leading, n_frames + _OVERLAP, length // _OVERLAP))
+    for shift in range(_OVERLAP):
+        total[..., shift : shift + n_frames, :] += quarters[..., shift, :]
+    return total.reshape(*leading, -1)[..., length : length + n_times]
