@@ -53,7 +53,11 @@ def comparison_chart(
     names: Sequence[str], before: np.ndarray, after: np.ndarray, span: Sequence[float], unit: str
 ) -> str:
     """Stacked traces over the seconds of ``span``, with a scale bar."""
-    left, right, row = 20 + 6 * min(max(map(len, names)), _LONGEST_LABEL), 716, 36
+    left, right, row = (
+        20 + 6 * min(max(map(len, names)), _LONGEST_LABEL),
+        716,
+        max(36, 240 // len(names)),
+    )
     step = spacing(before)
     both = np.array([before.min(axis=1), after.min(axis=1), before.max(axis=1), after.max(axis=1)])
     reach = np.arange(len(names)) * row - both * row / step
@@ -62,7 +66,7 @@ def comparison_chart(
     body = ""
     for style, traces in (("removed", before), ("kept", after)):
         for offset, samples in zip(offsets, traces, strict=True):
-            at, values = envelope(samples, 650)
+            at, values = envelope(samples, 650 if len(samples) < 10_000 else 350)
             x = left + (right - left) * at / len(samples)
             body += _path(x, offset - values * row / step, style)
     for offset, name in zip(offsets, names, strict=True):
@@ -106,7 +110,7 @@ def _path(x: np.ndarray, y: np.ndarray, style: str) -> str:
 
 
 def _axis(low: float, high: float, left: int, right: int, y: int, unit: str) -> str:
-    ticks = _ticks(low, high, max(4, (right - left) // 60))
+    ticks = _ticks(low, high, max(6, (right - left) // 60))
     places = np.interp(ticks, [low, high], [left, right])
     marks = "".join(f"M{x:.0f} {y}v3" for x in places)
     labels = "".join(_text(x, y + 14, f"{tick:g}") for x, tick in zip(places, ticks, strict=True))

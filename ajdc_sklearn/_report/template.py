@@ -75,9 +75,8 @@ href="#kept">Kept sources</a><a href="#settings">Settings</a></nav>
 drift are left out of every trace on this page, for display only.</p>
 $comparison</section>
 <section id="removed"><h2>Removed sources</h2>
-<p class="note">Each source has its pattern on the sensors (red positive, blue negative), its
-spectrum, and an excerpt above its whole time course. A detector removes a source that it scores
-above 0.5.</p>
+<p class="note">Pattern (red positive, blue negative), spectrum, and an excerpt above the whole
+time course. A detector's score above 0.5 removes a source.</p>
 $removed</section>
 <section id="kept"><h2>Kept sources</h2>
 $kept</section>

@@ -58,7 +58,10 @@ def busiest(power: np.ndarray, sfreq: float, duration: float) -> float:
     total = np.r_[0, np.cumsum(power)]
     seconds = np.arange(int((len(power) - length) / sfreq) + 1)
     starts = np.minimum((seconds * sfreq).astype(int), len(power) - length)
-    return float(np.argmax(total[starts + length] - total[starts]))
+    # The middle half counts twice, which keeps an event away from the edges.
+    edge = length // 4
+    middle = total[starts + length - edge] - total[starts + edge]
+    return float(np.argmax(total[starts + length] - total[starts] + middle))
 
 
 def spectra(signal: Signal, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
@@ -89,8 +92,8 @@ def decibels(power: np.ndarray) -> np.ndarray:
 
 def spacing(traces: np.ndarray) -> float:
     """A round distance between stacked traces, at which they seldom cross."""
-    wanted = float(np.ptp(traces, axis=1).max()) * 0.6
+    wanted = float(np.ptp(traces, axis=1).max()) * 0.45
     if not wanted > 0:
         return 1.0
     decade = 10.0 ** np.floor(np.log10(wanted))
-    return float(next(decade * step for step in (1, 2, 3, 5, 10, 20) if decade * step >= wanted))
+    return float(next(decade * step for step in (1, 2, 3, 4, 6, 10, 20) if decade * step >= wanted))

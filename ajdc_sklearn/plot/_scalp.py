@@ -11,11 +11,13 @@ from .._optional import require
 
 # Fewer sensors than this would give a map that is nearly all interpolation.
 _FEWEST_SENSORS = 6
+# Low sensors, on the cheeks or the neck, are drawn at most this far out, in head radii.
+_FARTHEST = 1.12
 _MAPPED_TYPES = ("eeg", "csd", "mag", "grad", "misc")
 
 
 class Sensors(NamedTuple):
-    """Sensors of one type. ``points`` are seen from above, nose up, the equator at radius 1."""
+    """Sensors of one type. ``points`` are seen from above, nose up, on a head of radius 1."""
 
     kind: str
     channels: np.ndarray
@@ -43,11 +45,11 @@ def locate(names: Sequence[str], info: Any = None) -> list[Sensors]:
     own = {name: xyz for name, xyz in own.items() if np.isfinite(xyz).all() and xyz.any()}
     groups = []
     for kind in _MAPPED_TYPES:
-        members = np.flatnonzero(types == kind)
+        members = np.flatnonzero(types == kind).tolist()
         channels = [index for index in members if names[index] in own]
         if len(channels) >= _FEWEST_SENSORS:
             points = _flatten(np.array([own[names[index]] for index in channels]))
-        elif len(members) >= _FEWEST_SENSORS and not names[members[0]].isdigit():
+        elif len(members) >= _FEWEST_SENSORS and not all(name.isdigit() for name in names):
             standard = _standard_points()
             channels = [index for index in members if _electrode(names[index]) in standard]
             points = np.array([standard[_electrode(names[index])] for index in channels])
@@ -55,6 +57,7 @@ def locate(names: Sequence[str], info: Any = None) -> list[Sensors]:
             continue
         points, inverse = np.unique(points.reshape(-1, 2).round(3), axis=0, return_inverse=True)
         if len(points) >= _FEWEST_SENSORS and _spans_an_area(points):
+            points /= max(1.0, np.linalg.norm(points, axis=1).max() / _FARTHEST)
             groups.append(Sensors(kind, np.array(channels), points, inverse.ravel()))
     return groups
 

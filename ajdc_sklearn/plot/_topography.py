@@ -130,7 +130,6 @@ def _draw_bars(ax: Any, pattern: np.ndarray, names: Sequence[str] | None, colour
     labelled = rows[:: -(-len(rows) // _MOST_LABELS)]
     labels = [plain(row if names is None else names[row]) for row in labelled]
     ax.set_yticks(labelled, labels, fontsize="small" if len(labels) <= 8 else "xx-small")
-    limit = 1.05 * np.abs(pattern).max() or 1.0
-    ax.set(xticks=[], xlim=(-limit, limit), ylim=(len(rows) - 0.4, -0.6))
+    ax.set(xticks=[], ylim=(len(rows) - 0.4, -0.6))
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
