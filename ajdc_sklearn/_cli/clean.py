@@ -1,0 +1,158 @@
+"""``ajdc clean``: take the artifacts out of recordings, from file to file."""
+
+import sys
+import warnings
+from argparse import Namespace
+from concurrent.futures import BrokenExecutor
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import mne
+from joblib import Parallel, delayed
+
+from .. import AJDC, ArtifactRemover, __version__
+from .._files.reading import companions, read_recording
+from .._files.recording import ReadOptions
+from .._files.staging import Guard, staged
+from .._files.writing import check_format, write_recording
+from .progress import Progress
+from .tasks import Task, plan_tasks
+
+_HIGHEST_FREQUENCY = 100.0
+
+
+class _Outcome(NamedTuple):
+    task: Task
+    summary: str = ""
+    error: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def run_clean(arguments: Namespace) -> int:
+    """Clean every input that can be cleaned, and return the exit status."""
+    tasks = plan_tasks(arguments.inputs, arguments.output, arguments.report, arguments.format)
+    with mne.use_log_level("error"):
+        parts = [part for task in tasks for part in (task.source, *companions(task.source))]
+    guard = Guard(parts, arguments.overwrite)
+    ready, failed = [], []
+    for task in tasks:
+        try:
+            for file in task.files:
+                guard.check(file)
+            ready.append(task)
+        except (ValueError, OSError) as error:
+            failed.append(task)
+            _tell(_Outcome(task, error=str(error)), arguments.quiet)
+
+    jobs = min(arguments.jobs, max(len(ready), 1))
+    work = (delayed(_attempt)(task, arguments, guard) for task in ready)
+    waiting = list(ready)
+    try:
+        for outcome in Parallel(jobs, return_as="generator_unordered")(work):
+            waiting.remove(outcome.task)
+            _tell(outcome, arguments.quiet)
+            if outcome.error is not None:
+                failed.append(outcome.task)
+            if len(tasks) > 1 and not arguments.quiet:
+                print(f"[{len(tasks) - len(waiting)}/{len(tasks)}] files done", file=sys.stderr)
+    except BrokenExecutor:
+        print("ajdc: a process was killed, perhaps for memory. Lower --jobs.", file=sys.stderr)
+        failed += waiting
+    if failed and len(tasks) > 1:
+        names = ", ".join(str(task.source) for task in failed)
+        print(f"ajdc: {len(failed)} of {len(tasks)} files failed: {names}", file=sys.stderr)
+    return 1 if failed else 0
+
+
+def _tell(outcome: _Outcome, quiet: bool) -> None:
+    for note in outcome.notes:
+        print(f"ajdc: warning: {outcome.task.source}: {note}", file=sys.stderr)
+    if outcome.error is not None:
+        print(f"ajdc: error: {outcome.task.source}: {outcome.error}", file=sys.stderr)
+    elif not quiet:
+        encoding = sys.stdout.encoding or "utf-8"
+        print(outcome.summary.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _attempt(task: Task, arguments: Namespace, guard: Guard) -> _Outcome:
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
+        warnings.simplefilter("always", UserWarning)
+        try:
+            with Progress(str(task.source), arguments.quiet) as progress:
+                outcome = _Outcome(task, _clean_file(task, arguments, guard, progress))
+        except (ValueError, OSError) as error:
+            outcome = _Outcome(task, error=str(error))
+        except Exception as error:  # Whatever one file raises, the others must finish.
+            outcome = _Outcome(task, error=f"{type(error).__name__} in {progress.stage}: {error}")
+    return outcome._replace(notes=tuple(dict.fromkeys(str(note.message) for note in caught)))
+
+
+def _clean_file(task: Task, arguments: Namespace, guard: Guard, progress: Progress) -> str:
+    options = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
+    recording = read_recording(task.source, ReadOptions(**options))
+    check_format(recording, task.output)
+    before = recording.raw
+
+    progress.stage = "separating"
+    remover = _recipe(arguments, before.info["sfreq"]).fit(before)
+    progress.stage = "cleaning"
+    after = remover.clean(before)
+    with staged(task.targets, guard) as drafts:
+        progress.stage = "writing"
+        write_recording(replace(recording, raw=after), drafts[0])
+        if task.report is not None:
+            from .._report import render_report
+
+            progress.stage = "drawing the report"
+            settings = _settings(task, remover, before)
+            page = render_report(remover, before, after, title=task.source.name, settings=settings)
+            drafts[1].write_text(page, encoding="utf-8", errors="replace")
+    return _summarize(task, remover, before, arguments.exclude)
+
+
+def _recipe(arguments: Namespace, sfreq: float) -> ArtifactRemover:
+    detects = any(isinstance(choice, str) for choice in arguments.exclude)
+    unmixer = AJDC(
+        fmin=arguments.fmin,
+        fmax=arguments.fmax or min(_HIGHEST_FREQUENCY, sfreq / 2),
+        n_components=arguments.n_components,
+        time_weight=0.8,
+    )
+    removal = arguments.removal or ("local" if detects else "whole")
+    return ArtifactRemover(unmixer, arguments.exclude, keep_residual=True, removal=removal)
+
+
+def _settings(task: Task, remover: ArtifactRemover, raw: Any) -> dict[str, object]:
+    unmixer = remover.unmixer_
+    return {
+        "Input": task.source.name,
+        "Output": task.output.name,
+        "Sampling rate": f"{raw.info['sfreq']:g} Hz",
+        "Band": f"{unmixer.fmin:g} to {unmixer.fmax:g} Hz",
+        "Sources": remover.n_components_,
+        "Exclude": " ".join(map(str, remover.get_params()["exclude"])) or "none",
+        "Removal": remover.removal,
+        "Weight on intervals": unmixer.time_weight,
+        "ajdc-sklearn": __version__,
+    }
+
+
+def _summarize(task: Task, remover: ArtifactRemover, raw: Any, asked: list[int | str]) -> str:
+    separated = set(remover.feature_names_in_)
+    lines = [
+        f"{task.source} -> {', '.join(map(str, task.targets))}",
+        f"  {len(separated)} channels at {raw.info['sfreq']:g} Hz; removed "
+        f"{len(remover.exclude_)} of {remover.n_components_} sources ({remover.removal})",
+    ]
+    if others := [name for name in raw.ch_names if name not in separated]:
+        lines.append(f"  left as they were: {', '.join(others)}")
+    for source in remover.exclude_:
+        reasons = [
+            f"{detector} {scores[source]:.2f}: {remover.reasons_[detector][source]}"
+            for detector, scores in remover.scores_.items()
+            if scores[source] > 0.5
+        ]
+        if source in asked:
+            reasons.append("named in --exclude")
+        lines.append(f"  source {source}: {'; '.join(reasons)}")
+    return "\n".join(lines)

@@ -1,0 +1,109 @@
+"""Arguments of ``ajdc clean``. This module needs no extra."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+
+from .._files.formats import FORMATS
+
+_DETECTORS = ("auto", "eog", "ecg", "muscle", "line")
+
+
+def add_clean_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help=f"one of {', '.join(FORMATS)}")
+    add("-o", "--output", required=True, help="a file, or a folder for several inputs")
+    add("--report", metavar="FILE.html", help="a page to check the result by, or a folder")
+    add(
+        "--format",
+        choices=[suffix[1:] for suffix in FORMATS],
+        help="what to write into a folder (default: each input's format)",
+    )
+    add("--overwrite", action="store_true", help="replace existing files, but never an input")
+    add("-j", "--jobs", type=_jobs, default=1, metavar="N", help="files at once; -1: all cores")
+    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+    add = parser.add_argument_group("cleaning").add_argument
+    add(
+        "--exclude",
+        nargs="+",
+        action="extend",
+        type=_sources,
+        metavar="WHAT",
+        help=f"source indices, detectors ({', '.join(_DETECTORS)}) or none (default: auto)",
+    )
+    add(
+        "--removal",
+        choices=["whole", "local"],
+        help="remove a source altogether, or only where it stands out "
+        "(default: local, but whole if --exclude has only indices)",
+    )
+    add("--fmin", type=_hertz, default=1.0, metavar="HZ", help="lowest frequency fitted (1)")
+    add("--fmax", type=_hertz, metavar="HZ", help="highest frequency fitted (100, or Nyquist)")
+    add("--n-components", type=_components, metavar="N", help="a count, or a share of variance")
+
+    add = parser.add_argument_group("reading").add_argument
+    add("--channels", nargs="+", default=(), metavar="NAME", help="clean only these")
+    add("--not-eeg", nargs="+", default=(), metavar="NAME", help="leave these as they are")
+    add("--sfreq", type=_hertz, metavar="HZ", help="a table's rate (default: from its timestamps)")
+    add("--time-column", metavar="NAME", help="a table's timestamps (default: found by name)")
+    add("--unit", choices=["V", "mV", "uV", "nV"], help="a table's unit (default: uV)")
+    add("--decimal", choices=["point", "comma"], help="a table's decimal mark, if ambiguous")
+    add("--encoding", type=_encoding, help="a table's encoding, if not UTF-8 or UTF-16")
+
+
+def settle_clean_arguments(arguments: Namespace) -> None:
+    """Give the parsed arguments their final form, and refuse those that contradict."""
+    groups = arguments.exclude or [["auto"]]
+    arguments.exclude = [choice for group in groups for choice in group]
+    arguments.decimal = {"point": ".", "comma": ","}.get(arguments.decimal)
+    arguments.channels, arguments.not_eeg = tuple(arguments.channels), tuple(arguments.not_eeg)
+    if both := sorted(set(arguments.channels) & set(arguments.not_eeg)):
+        raise ValueError(f"{both} stand in both --channels and --not-eeg. Choose one.")
+    if arguments.fmax is not None and arguments.fmin >= arguments.fmax:
+        raise ValueError("--fmin must be below --fmax.")
+
+
+def _sources(text: str) -> list[int | str]:
+    words = [word for word in text.lower().replace(",", " ").split() if word != "none"]
+    for word in words:
+        if not word.isdecimal() and word not in _DETECTORS:
+            raise ArgumentTypeError(
+                f"{word!r} is not a source index, none, or one of {', '.join(_DETECTORS)}"
+            )
+    return [int(word) if word.isdecimal() else word for word in words]
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _hertz(text: str) -> float:
+    if not 0 < _number(text) < math.inf:
+        raise ArgumentTypeError(f"must be a frequency above 0, not {text!r}")
+    return float(text)
+
+
+def _components(text: str) -> int | float:
+    if text.isdecimal() and int(text) > 0:
+        return int(text)
+    if not 0 < _number(text) < 1:
+        raise ArgumentTypeError(f"must be a count, or a share between 0 and 1, not {text!r}")
+    return float(text)
+
+
+def _jobs(text: str) -> int:
+    if text != "-1" and not (text.isdecimal() and int(text) > 0):
+        raise ArgumentTypeError(f"must be a whole number from 1 up, or -1, not {text!r}")
+    return int(text)
+
+
+def _encoding(text: str) -> str:
+    try:
+        "a".encode(text)
+    except LookupError:
+        raise ArgumentTypeError(f"{text!r} is not an encoding, as cp1252 is") from None
+    return text

@@ -1,0 +1,115 @@
+"""The sampling rate, start and gaps of a table, from its time column."""
+
+import re
+from datetime import datetime, timezone
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .cells import Cells
+from .roles import has_word
+
+_UNITS = {
+    "s|secs?|seconds?": 1.0,
+    "ms|msec|millis|milliseconds?": 1e-3,
+    "us|µs|μs|micros|microseconds?": 1e-6,
+    "ns|nanoseconds?": 1e-9,
+}
+# The range spans a factor of 1000, so that at most one unit puts a rate in it.
+_LOWEST_RATE, _HIGHEST_RATE = 20, 20_000
+_USUAL_RATES = (100, 125, 128, 160, 200, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
+_CLOCK_DRIFT = 2e-4
+_TIME_OF_DAY = r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)"
+
+
+class Clock(NamedTuple):
+    """``gaps`` holds the first sample after each jump in time."""
+
+    sfreq: float
+    start: datetime | None = None
+    gaps: tuple[int, ...] = ()
+
+
+def is_time(name: str) -> bool:
+    """Whether a header announces timestamps."""
+    bare = re.fullmatch(r"(t|ts|ms|secs?|seconds|milliseconds)([ _]*[\[(_].*)?", name.lower())
+    return bare is not None or has_word(name, "time|times|timestamps?|datetime|date")
+
+
+def read_clock(cells: Cells, index: int, sfreq: float | None) -> Clock:
+    """Read the time column ``index``, and hold it against the user's ``sfreq``."""
+    name = cells.headers[index]
+    stamps, start = cells.numbers(index)[0], None
+    label = f"{name} {cells.units[index]}"
+    units = [unit for words, unit in _UNITS.items() if has_word(label, words)]
+    if np.isnan(stamps).mean() > 0.5:
+        (stamps, start), units = _read_dates(cells.columns[index]), [1.0]
+    if (unread := np.isnan(stamps)).any():
+        row = unread.argmax()
+        raise ValueError(
+            f"Line {cells.lines[row]} has {cells.columns[index][row]!r} in column {name!r}, which "
+            "is not a time. Correct it, or pass --sfreq and --not-eeg with the column's name."
+        )
+    counts_samples = not units and (np.diff(stamps) == 1).all()
+    step, jitter, gaps = _fit_step(stamps - stamps[0])
+    if counts_samples or step <= 0:
+        if sfreq is not None:
+            return Clock(sfreq)
+        why = "may count samples or milliseconds" if counts_samples else "does not increase"
+        raise ValueError(f"Column {name!r} {why}. Give the sampling rate with --sfreq.")
+
+    def distance(unit: float) -> float:
+        return abs(np.log(step * unit * (sfreq or np.sqrt(_LOWEST_RATE * _HIGHEST_RATE))))
+
+    unit = min(units or _UNITS.values(), key=distance)
+    rate, doubt = 1 / (step * unit), 2 * jitter / (step * len(stamps))
+    rate = _nominal(rate, max(doubt, _CLOCK_DRIFT))
+    if sfreq is not None and abs(sfreq / rate - 1) > max(doubt, 0.01):
+        raise ValueError(
+            f"--sfreq {sfreq:g} contradicts column {name!r}, which gives {rate:g} Hz. Leave out "
+            "--sfreq, or, if the timestamps are wrong, add --not-eeg with the column's name."
+        )
+    if sfreq is None and not units and not _LOWEST_RATE <= rate <= _HIGHEST_RATE:
+        raise ValueError(f"The unit of column {name!r} is unclear. Give the rate with --sfreq.")
+    if start is None and 1e9 < stamps[0] * unit < 2**31:
+        start = datetime.fromtimestamp(stamps[0] * unit, timezone.utc)
+    return Clock(sfreq or rate, start, gaps)
+
+
+def _nominal(rate: float, tolerance: float) -> float:
+    """The one usual rate, or else the whole number, that the timestamps cannot tell from theirs."""
+    usual = [nominal for nominal in _USUAL_RATES if abs(nominal / rate - 1) <= tolerance]
+    nominal = usual[0] if len(usual) == 1 else round(rate)
+    return float(nominal) if abs(nominal / rate - 1) <= tolerance else rate
+
+
+def _read_dates(text: np.ndarray) -> tuple[np.ndarray, datetime | None]:
+    """Seconds, and the first date if it is ISO 8601; of other dates only the time is read."""
+    column = pd.Series(text).str.replace(",", ".")
+    dates = pd.to_datetime(column, format="ISO8601", utc=True, errors="coerce")
+    if dates.notna().all():
+        start = dates[0].floor("us").to_pydatetime().replace(tzinfo=timezone.utc)
+        return (dates - dates[0]).dt.total_seconds().to_numpy(), start
+    parts = column.str.extract(_TIME_OF_DAY).astype(float)
+    seconds = (parts[0].fillna(0) * 3600 + parts[1] * 60 + parts[2]).to_numpy()
+    # Midnight, a 12-hour dial and a bare mm:ss all wrap by whole hours.
+    return (seconds if np.isnan(seconds).any() else np.unwrap(seconds, period=3600)), None
+
+
+def _fit_step(stamps: np.ndarray) -> tuple[float, float, tuple[int, ...]]:
+    """The time per sample, the spread of the stamps around it, and the gaps.
+
+    Single steps are jittered and rounded, so this is the slope of a line, with one intercept
+    for each stretch between gaps.
+    """
+    steps = np.diff(stamps)
+    if not (steps > 0).any():
+        return 0.0, 0.0, ()
+    gaps = np.flatnonzero(np.abs(steps) > 20 * np.median(steps[steps > 0])) + 1
+    rows, times = (
+        np.concatenate([stretch - stretch.mean() for stretch in np.split(values, gaps)])
+        for values in (np.arange(len(stamps)), stamps)
+    )
+    step = float(rows @ times / (rows @ rows))
+    return step, float(np.ptp(times - step * rows)), tuple(gaps.tolist())
