@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from .._signal import Signal
 from ..plot._canvas import KEPT, REMOVED
 from ..plot._comparison import Comparison, compare
@@ -68,7 +67,6 @@ def render_report(
             f"<tr><th>{escape(str(name))}</th><td>{escape(str(value))}</td></tr>"
             for name, value in settings.items()
         ),
-        version=__version__,
     )
     # A file name that is not valid Unicode arrives with surrogates, which cannot be written.
     return page.encode("utf-8", "replace").decode()

@@ -21,9 +21,8 @@ h3 { font-size: 15px; margin: 0 }
 p { margin: 4px 0 10px }
 a { color: var(--kept) }
 nav a { margin-right: 16px }
-.note, small, figcaption, footer { color: var(--faint); font-size: 13px; font-weight: normal }
+.note, small, figcaption { color: var(--faint); font-size: 13px; font-weight: normal }
 small { margin-left: 8px }
-footer { margin-top: 24px }
 .card { background: #fff; border: 1px solid var(--rule); border-radius: 8px;
   padding: 12px 16px; margin: 10px 0; break-inside: avoid }
 article.removed { border-left: 4px solid var(--removed) }
@@ -82,7 +81,6 @@ $removed</section>
 $kept</section>
 <section id="settings"><h2>Settings</h2>
 <div class="card"><table>$settings</table></div></section>
-<footer>ajdc-sklearn $version</footer>
 </body>
 </html>
 """)

@@ -45,7 +45,10 @@ def save(figure, name, dpi=80):
 
 def cleaning(remover, raw):
     channels = ["Fp1", "Fp2", "F3", "F4", "Fz", "Cz"]
-    shown = plot.BeforeAfterDisplay.from_estimator(remover, raw, channels=channels, duration=8)
+    start = raw.times[raw.get_data("Fp1")[0, : 4 * SFREQ].argmax()] - 1
+    shown = plot.BeforeAfterDisplay.from_estimator(
+        remover, raw, channels=channels, start=start, duration=8
+    )
     plt.close(shown.figure_)
     figure, (left, middle, right) = plt.subplots(
         1, 3, figsize=(10, 3), width_ratios=[2.1, 1, 2.1], layout="constrained"
