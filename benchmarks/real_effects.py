@@ -1,10 +1,12 @@
 """What a separation does to blinks and to alpha in the real recordings."""
 
 import numpy as np
+import pandas as pd
 from scipy import signal
 
 from ajdc_sklearn import AJDC, ArtifactRemover
 
+from .cleaning import for_cleaning
 from .recordings import band_pass, eeglab, eegmmidb
 
 
@@ -37,6 +39,22 @@ def eyes_closed_alpha() -> tuple[str, float]:
     return closed.channels[np.abs(ajdc.mixing_[:, source]).argmax()], alpha[0] / alpha[1]
 
 
+def alpha_after_auto(removal: str) -> float:
+    """The change in occipital alpha power when eyes-closed rest is cleaned automatically."""
+    recording = eegmmidb(2)
+    X, back = (
+        pd.DataFrame(recording.X, columns=recording.channels),
+        recording.picks("O1", "Oz", "O2"),
+    )
+    remover = ArtifactRemover(for_cleaning(recording.sfreq), "auto", removal=removal).fit(X)
+    before, after = (
+        band_pass(x[:, back], recording.sfreq, 8, 12).var() for x in (recording.X, remover.clean(X))
+    )
+    return after / before - 1
+
+
 if __name__ == "__main__":
+    for removal in ("whole", "local"):
+        print(f"eegmmidb 02, auto, {removal}: occipital alpha {alpha_after_auto(removal):+.2%}")
     print("eeglab: {} blinks cut by {:.1%}; occipital alpha {:+.2%}".format(*blink_removal()))
     print("eegmmidb: alpha peaks at {}, {:.0f} times stronger closed".format(*eyes_closed_alpha()))

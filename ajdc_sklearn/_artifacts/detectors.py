@@ -20,6 +20,7 @@ REFERENCE_NAMES = {
     "ecg": re.compile(r"e[ck]g", re.IGNORECASE),
 }
 _NEAR_THE_EYES = re.compile(r"eog|^(eeg\W*)?(fp[12z]|af[3-9z]|af10|f[7-9]|f10)(?![0-9a-z])", re.I)
+_FRONTAL = re.compile(r"eog|^(eeg\W*)?(af|fp|fc|ft|f)(z|\d+)(?![0-9a-z])", re.I)
 _MAINS = (50, 60)
 
 
@@ -56,7 +57,7 @@ def eyes(evidence: Evidence) -> Verdict:
     if evidence.top <= 10:
         return _unseen(evidence, "eye movements")
     freqs, density = evidence.spectra
-    within = (freqs >= 0.9) & (freqs <= 40)
+    within = freqs >= 0.9
     slow = ratio(density[:, within & (freqs <= 5.5)].sum(axis=1), density[:, within].sum(axis=1))
     filtered = evidence.filtered(1, 8)
     kurtosis = _kurtosis(filtered)
@@ -66,24 +67,28 @@ def eyes(evidence: Evidence) -> Verdict:
         for s, k in zip(slow, kurtosis, strict=True)
     ]
 
-    if (frontal := _frontal_share(evidence)) is not None:
-        # A pattern at the eyes needs less from the time course; one elsewhere is no eye.
-        at_the_eyes = [_share_above(frontal, 0.9), _share_above(slow, 0.55), _above(kurtosis, 3)]
-        scores = np.maximum(np.minimum(scores, _share_above(frontal, 0.4)), np.min(at_the_eyes, 0))
+    if (frontal := _pattern_share(evidence, _FRONTAL, np.max)) is not None:
+        # The nearer the pattern is to the eyes, the less the time course has to show.
+        scores = np.min(
+            [_share_above(frontal, 0.5), _share_above(slow, 0.65), _above(kurtosis, 4)], 0
+        )
+        if (ocular := _pattern_share(evidence, _NEAR_THE_EYES, np.mean)) is not None:
+            evident = [_share_above(ocular, 0.9), _share_above(slow, 0.55), _above(kurtosis, 3)]
+            scores = np.maximum(scores, np.min(evident, axis=0))
         reasons = [f"{r}, pattern {f:.0%} frontal" for r, f in zip(reasons, frontal, strict=True)]
     return _with_reference(Verdict(scores, reasons), evidence, filtered, (1, 8), "eog")
 
 
-def _frontal_share(evidence: Evidence) -> np.ndarray | None:
-    """The pattern's mean power near the eyes, as a share of that plus its mean elsewhere."""
+def _pattern_share(evidence: Evidence, names: re.Pattern, summary: Callable) -> np.ndarray | None:
+    """The pattern's power at channels so named, as a share of that plus its power elsewhere."""
     if evidence.patterns is None or evidence.channels is None:
         return None
-    near = np.array([bool(_NEAR_THE_EYES.search(name.strip())) for name in evidence.channels])
+    near = np.array([bool(names.search(name.strip())) for name in evidence.channels])
     # On a headband, whose few channels all see the eyes, the pattern tells nothing.
     if not near.any() or (~near).sum() < 4:
         return None
-    front, rest = ((evidence.patterns[rows] ** 2).mean(axis=0) for rows in (near, ~near))
-    return ratio(front, front + rest)
+    here, elsewhere = (summary(evidence.patterns[rows] ** 2, axis=0) for rows in (near, ~near))
+    return ratio(here, here + elsewhere)
 
 
 def _with_reference(
@@ -105,7 +110,7 @@ def heart(evidence: Evidence) -> Verdict:
     """Sharp peaks at a steady pulse that make up much of the source; or a likeness to the ECG.
 
     A faint pulse shows in many sources, above all in that of the reference electrode, and is
-    not worth the brain signal that would go with it.
+    not worth the brain signal that would go with it. Local removal takes less of that.
     """
     if evidence.top <= 30:
         return _unseen(evidence, "a heartbeat")
@@ -115,7 +120,10 @@ def heart(evidence: Evidence) -> Verdict:
     steadiness, rates, shares = np.array([_pulse(*pair, evidence.sfreq) for pair in courses]).T
     # An even QRS complex has no skew, but stands out all the same.
     sharp = np.maximum(_above(np.abs(skewness), 0.5), _above(_kurtosis(filtered), 2))
-    scores = np.min([_share_above(steadiness, 0.7), sharp, _share_above(shares, 0.25)], axis=0)
+    worthwhile = 0.15 if evidence.local_removal else 0.4
+    scores = np.min(
+        [_share_above(steadiness, 0.7), sharp, _share_above(shares, worthwhile)], axis=0
+    )
     reasons = [
         f"{steady:.0%} of peaks at a steady {rate:.0f} a minute, holding {share:.0%} of power"
         if steady
@@ -178,7 +186,9 @@ def line(evidence: Evidence) -> Verdict:
         floor = np.median(density[:, (bins > 2) & (bins <= 6)], axis=1, keepdims=True)
         return np.maximum(density[:, bins <= 2] - floor, 0).sum(axis=1)
 
-    peaks = [sum(map(excess, np.arange(mains, evidence.sfreq / 2 + 0.5, mains))) for mains in seen]
+    peaks = [
+        np.sum([excess(f) for f in np.arange(hz, evidence.sfreq / 2 + 0.5, hz)], 0) for hz in seen
+    ]
     shares = ratio(np.max(peaks, axis=0), density[:, freqs >= 0.9].sum(axis=1))
     strongest = np.array(seen)[np.argmax(peaks, axis=0)]
     return Verdict(

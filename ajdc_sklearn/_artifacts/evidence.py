@@ -41,6 +41,7 @@ class Evidence:
     references: dict[str, list[np.ndarray]] = field(default_factory=dict)
     patterns: np.ndarray | None = None
     channels: Sequence[str] | None = None
+    local_removal: bool = False
 
     @property
     def n_sources(self) -> int:

@@ -1,6 +1,7 @@
 """The filter A R B, which takes chosen sources out of a signal."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,7 @@ class ArtifactRemover(SignalTransformer):
                 getattr(separator, "mixing_", None),
                 self._rate(getattr(separator, "sfreq_", signal.sfreq)),
             )
+            evidence = replace(evidence, local_removal=self.removal == "local")
             verdicts = {name: DETECTORS[name](evidence) for name in detectors}
             for verdict in verdicts.values():
                 excluded = np.union1d(excluded, np.flatnonzero(verdict.scores > THRESHOLD))

@@ -18,8 +18,7 @@ def split_exclude(exclude: Any) -> tuple[list[str], Any]:
     if (
         callable(exclude)
         or exclude is None
-        or (np.isscalar(exclude)
-        and not isinstance(exclude, str))
+        or (np.isscalar(exclude) and not isinstance(exclude, str))
     ):
         return [], exclude
     items = [exclude] if isinstance(exclude, str) else list(exclude)
