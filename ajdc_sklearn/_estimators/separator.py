@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from .._mne.ica import make_ica
 from .._signal import Signal
 from .._spectra.cospectra import Cospectra
 from .._spectra.settings import band_bins, check_bands, check_bins
 from .._spectra.sources import describe_sources
 from ..ajd._sets import Solution, diagonals
 from .base import SignalTransformer
-from .inputs import as_signal, remember_channels
+from .inputs import as_signal, channel_names, remember_channels
 
 # A source keeps about n_sources / n_samples of its power as leakage from the others, at best.
 _SAMPLES_PER_SOURCE = 20
@@ -21,11 +22,15 @@ class ShortDataWarning(UserWarning):
     """There is too little data for the number of sources, so some may be artifacts of the fit."""
 
 
+def _count_samples(cospectra: Cospectra) -> int:
+    """The length of one recording with as many segments."""
+    welch = cospectra.settings.welch
+    return round(cospectra.pool().n_segments.sum() * welch.hop + welch.length - welch.hop)
+
+
 def _warn_if_short(cospectra: Cospectra, n_sources: int) -> None:
     welch = cospectra.settings.welch
-    seconds = (
-        cospectra.pool().n_segments.sum() * welch.hop + welch.length - welch.hop
-    ) / welch.sfreq
+    seconds = _count_samples(cospectra) / welch.sfreq
     needed = _SAMPLES_PER_SOURCE * n_sources / (2 * welch.n_bins * welch.resolution)
     if seconds < needed and n_sources > 1:
         warnings.warn(
@@ -83,6 +88,32 @@ class Separator(SignalTransformer):
         within = (index >= bins[:, 0]) & (index < bins[:, 1])
         return _shares(self._projected_spectra() @ within, self._sensor_spectrum @ within)
 
+    def to_mne_ica(self, info: Any) -> Any:
+        """This separation as a fitted ``mne.preprocessing.ICA``, for MNE's plots and tools.
+
+        Its ``get_sources`` gives what ``transform`` does, and its ``apply`` subtracts the
+        excluded sources. Its ``get_components`` gives ``mixing_``; with several channel types,
+        each type is divided by its amplitude, as is MNE's custom.
+
+        Parameters
+        ----------
+        info : mne.Info
+            That of the recording. Channels are found by name. After a fit on an array they
+            are the good data channels of ``info``, in order.
+
+        Examples
+        --------
+        >>> import mne
+        >>> from ajdc_sklearn import AJDC, make_mixture
+        >>> ajdc = AJDC(sfreq=128).fit(make_mixture(4, random_state=0).X)
+        >>> ica = ajdc.to_mne_ica(mne.create_info(4, 128, "eeg"))
+        >>> np.allclose(ica.get_components(), ajdc.mixing_)
+        True
+        """
+        self._check_fitted()
+        facts = {"method": "ajdc", "n_iter_": int(self.n_iter_), "n_samples_": self._n_samples}
+        return make_ica(self.components_, self.mixing_, channel_names(self), info, **facts)
+
     def _store(
         self,
         cospectra: Cospectra,
@@ -105,6 +136,7 @@ class Separator(SignalTransformer):
         self.conditions_ = cospectra.conditions
         self.condition_spectra_ = sources.condition_spectra
         self.sfreq_ = cospectra.sfreq
+        self._n_samples = _count_samples(cospectra)
         self.n_iter_ = solution.n_iter
         self.converged_ = solution.converged
         self._sensor_spectrum = shares @ diagonals(pooled.spectra).sum(axis=2)
