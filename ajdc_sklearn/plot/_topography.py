@@ -112,7 +112,7 @@ class TopographyDisplay:
 def _draw_map(ax: Any, pattern: np.ndarray, sensors: Sensors) -> None:
     values = sensors.values(pattern)
     limit = np.abs(values).max() or 1.0
-    image, contours = require("mne.viz", "mne").plot_topomap(
+    require("mne.viz", "mne").plot_topomap(
         values / limit,
         sensors.points * _HEAD_RADIUS,
         sphere=_HEAD_RADIUS,
@@ -121,9 +121,6 @@ def _draw_map(ax: Any, pattern: np.ndarray, sensors: Sensors) -> None:
         axes=ax,
         show=False,
     )
-    # MNE lets the contour lines run past the edge of the map.
-    if hasattr(contours, "set_clip_path"):
-        contours.set_clip_path(image.get_clip_path())
 
 
 def _draw_bars(ax: Any, pattern: np.ndarray, names: Sequence[str] | None, colour: str) -> None:

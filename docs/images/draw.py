@@ -23,12 +23,12 @@ def simulate():
     def pattern(centre, width):
         return np.exp(-((sensors - centre) ** 2).sum(axis=1) / (2 * width**2))
 
-    brain = make_mixture(14, duration=60, sfreq=SFREQ, random_state=0).sources
+    brain = make_mixture(14, duration=60, sfreq=SFREQ, kind="spectra", random_state=0).sources
     mixing = np.array([pattern(centre, 0.5) for centre in rng.permutation(sensors)[:14]])
     times = np.arange(len(brain)) / SFREQ
     onsets = np.cumsum(rng.uniform(1.5, 4, size=20))
     blinks = np.exp(-(((times[:, None] - onsets) / 0.1) ** 2)) @ rng.uniform(140, 200, size=20)
-    X = 7 * brain @ mixing + np.outer(blinks, pattern([0, 1.1, -0.2], 0.62))
+    X = 8 * brain @ mixing + np.outer(blinks, pattern([0, 1.1, -0.2], 0.62))
     X += rng.normal(scale=0.5, size=X.shape)
     info = mne.create_info(montage.ch_names, SFREQ, "eeg")
     return mne.io.RawArray(X.T * 1e-6, info, verbose="error").set_montage(montage)
