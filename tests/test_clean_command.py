@@ -50,6 +50,15 @@ def test_indices_remove_whole_sources_from_the_chosen_channels():
     assert_allclose(after[7:], RAW.get_data()[7:], rtol=1e-6)
 
 
+def test_a_chosen_band_is_not_widened(monkeypatch):
+    def highest_frequency(remover, *_, **__):
+        return f"{remover.unmixer_.freqs_.max():g}"
+
+    monkeypatch.setattr("ajdc_sklearn._report.render_report", highest_frequency)
+    assert clean("in.fif -o out.fif --fmax 40 --report out.html") == 0
+    assert Path("out.html").read_text() == "40"
+
+
 def test_epochs_are_cleaned_into_fif_only(capsys):
     epochs = mne.make_fixed_length_epochs(RAW, 2, preload=True)
     epochs.save("in-epo.fif")

@@ -1,5 +1,6 @@
 """``ajdc clean``: take the artifacts out of recordings, from file to file."""
 
+import math
 import sys
 import warnings
 from argparse import Namespace
@@ -92,6 +93,11 @@ def _clean_file(task: Task, arguments: Namespace, guard: Guard, progress: Progre
     recording = read_recording(task.source, ReadOptions(**options))
     check_format(recording, task.output)
     before = recording.raw
+    if (seconds := len(before.times) / before.info["sfreq"]) < AJDC().window:
+        raise ValueError(
+            f"The recording, or each epoch, lasts {seconds:.2g} s, and the spectra need at least "
+            f"{AJDC().window:g} s. Clean a longer one."
+        )
 
     progress.stage = "separating"
     remover = _recipe(arguments, before.info["sfreq"]).fit(before)
@@ -112,9 +118,13 @@ def _clean_file(task: Task, arguments: Namespace, guard: Guard, progress: Progre
 
 def _recipe(arguments: Namespace, sfreq: float) -> ArtifactRemover:
     detects = any(isinstance(choice, str) for choice in arguments.exclude)
+    fmax = arguments.fmax or min(_HIGHEST_FREQUENCY, sfreq / 2)
+    if fmax == AJDC().fmax < sfreq / 2:
+        # ArtifactRemover widens a band that ends exactly at the default, but this one was chosen.
+        fmax = math.nextafter(fmax, math.inf)
     unmixer = AJDC(
         fmin=arguments.fmin,
-        fmax=arguments.fmax or min(_HIGHEST_FREQUENCY, sfreq / 2),
+        fmax=fmax,
         n_components=arguments.n_components,
         time_weight=0.8,
     )

@@ -30,7 +30,8 @@ def read_recording(path: Path, options: ReadOptions) -> Recording:
         units = _read_units(path, raw)
     except Exception as error:  # A damaged file can raise anything in MNE's readers.
         raise ValueError(
-            f"This cannot be read as {FORMATS[suffix]}: {str(error) or type(error).__name__}"
+            f"This cannot be read as {FORMATS[suffix]}; it may be damaged, incomplete or in "
+            f"another format. The reader says: {str(error) or type(error).__name__}"
         ) from error
     check_names(raw.ch_names, options)
     if options.sfreq is not None and abs(options.sfreq / raw.info["sfreq"] - 1) > 1e-3:
