@@ -119,7 +119,7 @@ def _clean_file(task: Task, arguments: Namespace, guard: Guard, progress: Progre
 def _recipe(arguments: Namespace, sfreq: float) -> ArtifactRemover:
     detects = any(isinstance(choice, str) for choice in arguments.exclude)
     fmax = arguments.fmax or min(_HIGHEST_FREQUENCY, sfreq / 2)
-    if fmax == AJDC().fmax < sfreq / 2:
+    if fmax == AJDC().fmax and fmax < sfreq / 2:
         # ArtifactRemover widens a band that ends exactly at the default, but this one was chosen.
         fmax = math.nextafter(fmax, math.inf)
     unmixer = AJDC(
