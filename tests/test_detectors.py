@@ -57,6 +57,7 @@ def test_names_mix_with_indices_and_only_high_artifacts_widen_the_band():
     assert list(remover.scores_) == ["line"]
     assert (ajdc.fmax, remover.unmixer_.fmax) == (40, 100)
     assert ArtifactRemover(ajdc, "eog").fit(X).unmixer_.fmax == 40
+    assert ArtifactRemover(ajdc, "auto", widen_band=False).fit(X).unmixer_.fmax == 40
     assert ArtifactRemover(AJDC(250, fmax=70), "auto").fit(X).unmixer_.fmax == 70
     with pytest.raises(ValueError, match="names no detector"):
         ArtifactRemover(ajdc, "blinks").fit(X)

@@ -1,6 +1,5 @@
 """``ajdc clean``: take the artifacts out of recordings, from file to file."""
 
-import math
 import sys
 import warnings
 from argparse import Namespace
@@ -12,14 +11,13 @@ import mne
 from joblib import Parallel, delayed
 
 from .. import AJDC, ArtifactRemover, __version__
+from .._estimators.exclusion import CLEANING_FMAX
 from .._files.reading import companions, read_recording
 from .._files.recording import ReadOptions
 from .._files.staging import Guard, staged
 from .._files.writing import check_format, write_recording
 from .progress import Progress
 from .tasks import Task, plan_tasks
-
-_HIGHEST_FREQUENCY = 100.0
 
 
 class _Outcome(NamedTuple):
@@ -118,18 +116,16 @@ def _clean_file(task: Task, arguments: Namespace, guard: Guard, progress: Progre
 
 def _recipe(arguments: Namespace, sfreq: float) -> ArtifactRemover:
     detects = any(isinstance(choice, str) for choice in arguments.exclude)
-    fmax = arguments.fmax or min(_HIGHEST_FREQUENCY, sfreq / 2)
-    if fmax == AJDC().fmax and fmax < sfreq / 2:
-        # ArtifactRemover widens a band that ends exactly at the default, but this one was chosen.
-        fmax = math.nextafter(fmax, math.inf)
     unmixer = AJDC(
         fmin=arguments.fmin,
-        fmax=fmax,
+        fmax=arguments.fmax or min(CLEANING_FMAX, sfreq / 2),
         n_components=arguments.n_components,
         time_weight=0.8,
     )
     removal = arguments.removal or ("local" if detects else "whole")
-    return ArtifactRemover(unmixer, arguments.exclude, keep_residual=True, removal=removal)
+    return ArtifactRemover(
+        unmixer, arguments.exclude, keep_residual=True, removal=removal, widen_band=False
+    )
 
 
 def _settings(task: Task, remover: ArtifactRemover, raw: Any) -> dict[str, object]:

@@ -31,10 +31,8 @@ class ArtifactRemover(SignalTransformer):
         end of a Pipeline; they pass ``transform`` whole, and ``inverse_transform`` applies R.
     exclude : indices, boolean mask, detector names or callable, default=()
         The sources to remove. The detectors are ``"eog"``, ``"ecg"``, ``"muscle"`` and
-        ``"line"``, and ``"auto"`` is all four; a list may mix them with indices. Muscle and
-        line noise lie above 40 Hz, so with those an unmixer whose ``fmax`` is 40, the default,
-        is fitted up to 100 Hz or the Nyquist frequency. A callable gets the fitted sources,
-        in the layout of ``X``, and returns indices or a mask.
+        ``"line"``, and ``"auto"`` is all four; a list may mix them with indices. A
+        callable gets the fitted sources, in the layout of ``X``, and returns indices or a mask.
     output : {"sources", "signal"}, default="sources"
         Whether ``transform`` gives all the sources, or the cleaned signal as ``clean`` does.
     keep_residual : bool, default=False
@@ -47,6 +45,9 @@ class ArtifactRemover(SignalTransformer):
     sfreq : float, optional
         The sampling rate, for detectors and local removal, where neither the unmixer nor an
         MNE object gives it: at the end of a Pipeline.
+    widen_band : bool, default=True
+        Muscle and line noise lie above 40 Hz. With those detectors, an unmixer whose ``fmax``
+        is 40, the default, is fitted up to 100 Hz or the Nyquist frequency instead.
 
     Attributes
     ----------
@@ -77,6 +78,7 @@ class ArtifactRemover(SignalTransformer):
         *,
         removal: str = "whole",
         sfreq: float | None = None,
+        widen_band: bool = True,
     ) -> None:
         self.unmixer = unmixer
         self.exclude = exclude
@@ -84,6 +86,7 @@ class ArtifactRemover(SignalTransformer):
         self.keep_residual = keep_residual
         self.removal = removal
         self.sfreq = sfreq
+        self.widen_band = widen_band
 
     def fit(self, X: Any, y: Any = None) -> "ArtifactRemover":
         """Fit the unmixer, if there is one, to ``X`` and ``y``, and choose the sources."""
@@ -146,7 +149,7 @@ class ArtifactRemover(SignalTransformer):
             signal.check_finite()
             return None, signal
         unmixer = clone(self.unmixer)
-        if "muscle" in detectors or "line" in detectors:
+        if self.widen_band and ("muscle" in detectors or "line" in detectors):
             widen_band(unmixer, signal.sfreq)
         return unmixer, signal.like(as_signal(unmixer.fit(X, y).transform(X)).data)
 

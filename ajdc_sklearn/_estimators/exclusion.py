@@ -10,7 +10,7 @@ from .._signal import Signal
 
 _DEFAULT_FMAX = 40.0
 # Muscle and mains are strong up to here; a wider band would only slow the fit.
-_CLEANING_FMAX = 100.0
+CLEANING_FMAX = 100.0
 
 
 def split_exclude(exclude: Any) -> tuple[list[str], Any]:
@@ -62,7 +62,7 @@ def widen_band(unmixer: Any, sfreq: float | None) -> None:
             continue
         rate = arguments.get(f"{prefix}sfreq") or sfreq
         if isinstance(rate, int | float | np.number) and rate > 0:
-            unmixer.set_params(**{name: min(_CLEANING_FMAX, float(rate) / 2)})
+            unmixer.set_params(**{name: min(CLEANING_FMAX, float(rate) / 2)})
 
 
 def gather_evidence(
