@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import mne
 import numpy as np
 import pytest
 from scipy import signal
@@ -103,3 +104,10 @@ def test_a_tone_lands_in_its_band_and_interval():
     assert members.interval.tolist() == [0, 0, 1, 1]
     powers = np.einsum("kii->ki", members.matrices)
     np.testing.assert_allclose(powers, [[0, 0], [0, 0.5], [0.5, 0], [0, 0.5]], atol=0.005)
+
+
+def test_a_recording_with_a_bad_stretch_is_still_one_epoch(mixture):
+    raw = mne.io.RawArray(mixture.X.T, mne.create_info(6, 128, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations([10], [10], ["BAD_move"]))
+    halves = [scipy_band_cospectra(part.T) for part in (mixture.X[:1280], mixture.X[2560:])]
+    assert_close(np.asarray(CospectraTransformer().fit_transform(raw)), [np.mean(halves, axis=0)])

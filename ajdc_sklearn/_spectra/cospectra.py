@@ -7,7 +7,7 @@ import numpy as np
 
 from .._signal import Signal
 from ..ajd._sets import congruence
-from .conditions import Conditions, read_conditions, split_signal
+from .conditions import Conditions, read_conditions, record_numbers, split_signal
 from .matrix_set import DiagonalizationSet
 from .pooling import Pooled, pool
 from .segments import Segments
@@ -123,13 +123,14 @@ class Cospectra:
 
     def _by_epoch(self, cross: bool) -> np.ndarray:
         welch = self.settings.welch
-        if self.signal.lengths.min() < welch.length:
+        if self.signal.usable_lengths.min() < welch.length:
             raise ValueError(
-                f"Epoch {self.signal.lengths.argmin()} is shorter than the window and has no "
-                "cospectra. Leave it out, or shorten the window."
+                f"Epoch {self.signal.usable_lengths.argmin()} is shorter than the window and has "
+                "no cospectra. Leave it out, or shorten the window."
             )
-        segments = Segments(split_signal(self.signal, None), welch, self.settings.n_jobs)
-        spectra = segments.pool(segments.record, cross=cross)[0]
+        stretches = split_signal(self.signal, None)
+        segments = Segments(stretches, welch, self.settings.n_jobs)
+        spectra = segments.pool(record_numbers(stretches)[segments.record], cross=cross)[0]
         return spectra if self.projection is None else congruence(self.projection, spectra)
 
     def __repr__(self) -> str:
