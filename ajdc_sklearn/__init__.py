@@ -6,6 +6,7 @@ from ._estimators.band_power import BandPower
 from ._estimators.block_unmixer import BlockUnmixer
 from ._estimators.classic import AMUSE, NSS, SOBI
 from ._estimators.cospectra_transformer import CospectraTransformer
+from ._estimators.features import AJDCFeatures
 from ._estimators.reducer import ReductionWarning, SubspaceReducer
 from ._estimators.reliability import source_reliability
 from ._estimators.semi_blind import SemiBlindUnmixer
@@ -25,6 +26,7 @@ __all__ = [
     "AMUSE",
     "NSS",
     "SOBI",
+    "AJDCFeatures",
     "AJDCUnmixer",
     "ArtifactRemover",
     "BandPower",

@@ -67,3 +67,15 @@ def motor_imagery(*runs: int) -> tuple[np.ndarray, np.ndarray]:
 def band_pass(X: np.ndarray, sfreq: float, low: float, high: float, axis: int = 0) -> np.ndarray:
     sections = signal.butter(4, [low, high], "bandpass", fs=sfreq, output="sos")
     return signal.sosfiltfilt(sections, X, axis=axis)
+
+
+@cache
+def ssvep() -> tuple[np.ndarray, np.ndarray]:
+    """Muse epochs from 0.5 to 3 s after each flicker starts, at 256 Hz, and its rate in hertz."""
+    epochs, labels = [], []
+    for path in sorted((DATA / "muse-ssvep").glob("*.csv")):
+        table = np.loadtxt(path, delimiter=",", skiprows=1)
+        for onset in np.flatnonzero(table[: -3 * 256, 6]):
+            epochs.append(table[onset + 128 : onset + 3 * 256, 1:6].T)
+            labels.append({1: 30, 2: 20}[table[onset, 6]])
+    return np.array(epochs), np.array(labels)
