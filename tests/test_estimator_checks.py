@@ -87,9 +87,20 @@ SPECTRAL_FAILURES = {
 }
 
 
+WEIGHT_FAILURES = {
+    "check_sample_weight_equivalence_on_dense_data": "repeated samples change a spectrum"
+}
+
+
 def expected_failures(estimator):
+    if isinstance(estimator, AJDC):
+        return WEIGHT_FAILURES
     if isinstance(estimator, CospectraTransformer):
-        return {**SPECTRAL_FAILURES, "check_array_api_input": "the output is no array"}
+        return {
+            **SPECTRAL_FAILURES,
+            **WEIGHT_FAILURES,
+            "check_array_api_input": "the output is no array",
+        }
     return SPECTRAL_FAILURES if isinstance(estimator, BandPower) else {}
 
 

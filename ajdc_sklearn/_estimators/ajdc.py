@@ -150,7 +150,7 @@ class AJDC(Separator):
         self.forgetting = forgetting
         self.time_weight = time_weight
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> "AJDC":
+    def fit(self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None) -> "AJDC":
         """Separate the sources of ``X``.
 
         Parameters
@@ -164,9 +164,14 @@ class AJDC(Separator):
         groups : array of shape (n_epochs,), optional
             The subject of each epoch or list item, for one separation of them all. Each
             subject then counts equally, whatever its amplitude and length.
+        sample_weight : array of shape (n,), optional
+            The relative weight of each epoch or list item, or of each sample of one recording,
+            where a segment takes the mean. Data of weight 0 are cut out.
         """
         check_solver(self.solver, self.tol, self.max_iter)
-        cospectra = self._step(CospectraTransformer).fit_transform(X, y, groups=groups)
+        cospectra = self._step(CospectraTransformer).fit_transform(
+            X, y, groups=groups, sample_weight=sample_weight
+        )
         self._separate(cospectra, None)
         self._running = Running(cospectra.settings, cospectra.pool(), cospectra.conditions)
         return self

@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import clone
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from .._arguments import check_choice, check_sfreq
 from .._artifacts.detectors import DETECTORS, THRESHOLD
@@ -88,13 +90,20 @@ class ArtifactRemover(SignalTransformer):
         self.sfreq = sfreq
         self.widen_band = widen_band
 
-    def fit(self, X: Any, y: Any = None) -> "ArtifactRemover":
-        """Fit the unmixer, if there is one, to ``X`` and ``y``, and choose the sources."""
+    def fit(self, X: Any, y: Any = None, **fit_params: Any) -> "ArtifactRemover":
+        """Fit the unmixer, if there is one, to ``X`` and ``y``, and choose the sources.
+
+        ``fit_params``, such as ``sample_weight`` and ``groups``, go to the unmixer's ``fit``:
+        all of them, or with metadata routing those that it requests.
+        """
+        if get_config()["enable_metadata_routing"]:
+            routed = process_routing(self, "fit", **fit_params)
+            fit_params = {} if self.unmixer is None else routed["unmixer"]["fit"]
         check_choice("output", self.output, ("sources", "signal"))
         check_choice("removal", self.removal, ("whole", "local"))
         detectors, chosen = split_exclude(self.exclude)
         signal = as_signal(X)
-        unmixer, sources = self._separate(X, y, signal, detectors)
+        unmixer, sources = self._separate(X, y, signal, detectors, fit_params)
         if callable(chosen):
             chosen = chosen(sources.map(_read_only))
         excluded = check_indices(chosen, sources.n_channels)
@@ -141,17 +150,31 @@ class ArtifactRemover(SignalTransformer):
         signal = self._read(X)
         return signal.rebuild(self._clean(X, signal))
 
-    def _separate(self, X: Any, y: Any, signal: Signal, detectors: list[str]) -> tuple[Any, Signal]:
+    def get_metadata_routing(self) -> MetadataRouter:
+        """The routing of metadata from ``fit`` and ``fit_transform`` to the unmixer's ``fit``."""
+        router = MetadataRouter(owner=type(self).__name__)
+        if self.unmixer is None:
+            return router
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        mapping.add(caller="fit_transform", callee="fit")
+        return router.add(unmixer=self.unmixer, method_mapping=mapping)
+
+    def _separate(
+        self, X: Any, y: Any, signal: Signal, detectors: list[str], fit_params: dict[str, Any]
+    ) -> tuple[Any, Signal]:
         """The fitted unmixer and the sources."""
         if self.unmixer is None:
             if self.output == "signal" or self.keep_residual or self.removal == "local":
                 raise _needs_unmixer("Each of output='signal', keep_residual and removal='local'")
+            if fit_params:
+                raise _needs_unmixer(f"Fitting with {sorted(fit_params)}")
             signal.check_finite()
             return None, signal
         unmixer = clone(self.unmixer)
         if self.widen_band and ("muscle" in detectors or "line" in detectors):
             widen_band(unmixer, signal.sfreq)
-        return unmixer, signal.like(as_signal(unmixer.fit(X, y).transform(X)).data)
+        unmixer.fit(X, y, **fit_params)
+        return unmixer, signal.like(as_signal(unmixer.transform(X)).data)
 
     def _rate(self, known: float | None) -> float:
         if self.sfreq is None and known is None:

@@ -10,6 +10,7 @@ from .._signal import Signal
 from .._spectra.balance import read_groups
 from .._spectra.conditions import read_conditions
 from .._spectra.cospectra import Cospectra
+from .._spectra.sample_weights import read_sample_weight, without_zeros
 from .._spectra.settings import Settings, make_settings
 from .base import SignalTransformer
 from .inputs import (
@@ -111,7 +112,9 @@ class CospectraTransformer(SignalTransformer):
         self.max_intervals = max_intervals
         self.quadrature = quadrature
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> "CospectraTransformer":
+    def fit(
+        self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None
+    ) -> "CospectraTransformer":
         """Check the settings against the signal, and read the conditions.
 
         Parameters
@@ -125,8 +128,11 @@ class CospectraTransformer(SignalTransformer):
         groups : array of shape (n_epochs,), optional
             The subject of each epoch or list item, for one separation of them all. Each
             subject then counts equally, whatever its amplitude and length.
+        sample_weight : array of shape (n,), optional
+            The relative weight of each epoch or list item, or of each sample of one recording,
+            where a segment takes the mean. Data of weight 0 are cut out.
         """
-        self._fit(as_signal(X), y, groups)
+        self._fit(as_signal(X), y, groups, sample_weight)
         return self
 
     def inverse_transform(self, X: Any) -> Any:
@@ -143,23 +149,27 @@ class CospectraTransformer(SignalTransformer):
         arguments = self.get_params(deep=False) | {"sfreq": read_sfreq(self.sfreq, signal)}
         return make_settings(**arguments)
 
-    def _fit(self, signal: Signal, y: Any, groups: Any = None) -> Cospectra:
+    def _fit(
+        self, signal: Signal, y: Any, groups: Any = None, sample_weight: Any = None
+    ) -> Cospectra:
         settings = self._settings_for(signal)
         check_orientation(signal)
         check_separable(signal)
         signal.check_finite()
         check_length(signal, settings.welch.length, settings.welch.sfreq)
-        labelling = read_conditions(y, signal, settings.welch.length)
+        weights = read_sample_weight(sample_weight, signal, settings.welch.length)
+        labelling = read_conditions(y, without_zeros(signal, weights), settings.welch.length)
         subjects = read_groups(groups, signal)
 
         self._settings = settings
         # transform takes no y, yet on the fitted signal it must agree with fit_transform.
-        unlabelled = labelling is None and subjects is None
+        unlabelled = labelling is None and subjects is None and weights is None
         self._labelled = None if unlabelled else (signal.fingerprint(), labelling, subjects)
+        self._sample_weight = weights
         self.freqs_ = settings.welch.freqs
         self.conditions_ = None if labelling is None else labelling.labels
         remember_channels(self, signal)
-        return Cospectra(signal, settings, labelling, subjects)
+        return Cospectra(signal, settings, labelling, subjects, sample_weight=weights)
 
     def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> Cospectra:
         cospectra = self._fit(as_signal(X), y, **fit_params)
@@ -171,5 +181,7 @@ class CospectraTransformer(SignalTransformer):
         read_sfreq(self._settings.welch.sfreq, signal)
         signal.check_finite()
         if self._labelled is not None and self._labelled[0] == signal.fingerprint():
-            return Cospectra(signal, self._settings, *self._labelled[1:])
+            return Cospectra(
+                signal, self._settings, *self._labelled[1:], sample_weight=self._sample_weight
+            )
         return Cospectra(signal, self._settings)

@@ -1,18 +1,20 @@
 """What every fitted separation offers: sources, the way back, and explained variance."""
 
 import warnings
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.utils.metadata_routing import UNUSED
 
 from .._mne.ica import make_ica
 from .._signal import Signal
 from .._spectra.cospectra import Cospectra
+from .._spectra.scoring import independence
 from .._spectra.settings import band_bins, check_bands, check_bins
 from .._spectra.sources import describe_sources
 from ..ajd._sets import Solution, diagonals
 from .base import SignalTransformer
-from .inputs import as_signal, channel_names, remember_channels
+from .inputs import as_signal, channel_names, read_sfreq, remember_channels
 
 # A source keeps about n_sources / n_samples of its power as leakage from the others, at best.
 _SAMPLES_PER_SOURCE = 20
@@ -61,11 +63,51 @@ class Separator(SignalTransformer):
     explained_variance_: np.ndarray
     sfreq_: float
     _sensor_spectrum: np.ndarray
+    __metadata_request__score: ClassVar = {"fmin": UNUSED, "fmax": UNUSED}
 
     def inverse_transform(self, X: Any) -> Any:
         """Mix sources back to the sensors: A S, in the layout of ``X``."""
         self._check_fitted()
         return read_sources(X, len(self.components_)).project(self.mixing_)
+
+    def score(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        fmin: float | None = None,
+        fmax: float | None = None,
+    ) -> float:
+        """How independent the sources are on ``X``: at most 0, and higher is better.
+
+        This is minus Pham's criterion on cospectra of ``X`` in 1 s windows, with both
+        signatures, whatever the settings of the fit. Fewer sources than the rank of ``X`` are
+        completed by the principal components of what they leave. So scores on the same ``X``
+        can be compared between settings and estimators; those on different data cannot.
+
+        Parameters
+        ----------
+        X : array, DataFrame, list, or MNE Raw or Epochs
+            Held-out data, with the channels seen in ``fit``.
+        y : ignored
+        sample_weight : array of shape (n,), optional
+            As for ``AJDC.fit``.
+        fmin, fmax : float, optional
+            The band to judge, in hertz: by default from 1 to 45, or to the Nyquist frequency.
+
+        Examples
+        --------
+        >>> from ajdc_sklearn import AJDC, make_mixture
+        >>> train, test = np.split(make_mixture(8, random_state=0).X, 2)
+        >>> full, reduced = AJDC(128).fit(train), AJDC(128, n_components=3).fit(train)
+        >>> full.score(test) > reduced.score(test)
+        True
+        """
+        signal = self._read(X)
+        sfreq = read_sfreq(self.sfreq_, signal)
+        signal.check_finite()
+        return independence(self.components_, signal, sfreq, sample_weight, fmin, fmax)
 
     def explained_variance_by_frequency(self) -> np.ndarray:
         """Each source's share of the sensors' power in each bin, ``(n_components, n_freqs)``.

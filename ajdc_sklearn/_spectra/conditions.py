@@ -35,7 +35,8 @@ class Stretch(NamedTuple):
 
     The other fields have a value for each record. A segment counts ``weights`` times, and its
     cospectra are multiplied by ``gains``. ``records`` numbers the signal's records, and
-    ``start`` is the sample of theirs at which the stretch begins.
+    ``start`` is the sample of theirs at which the stretch begins. ``profile`` weighs each
+    sample of a single record, and a segment by their mean.
     """
 
     stack: Any
@@ -44,6 +45,7 @@ class Stretch(NamedTuple):
     gains: Any = 1.0
     records: Any = 0
     start: int = 0
+    profile: np.ndarray | None = None
 
 
 def read_conditions(y: Any, signal: Signal, window: int) -> Conditions | None:

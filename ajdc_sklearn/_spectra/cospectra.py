@@ -10,6 +10,7 @@ from ..ajd._sets import congruence
 from .conditions import Conditions, read_conditions, record_numbers, split_signal
 from .matrix_set import DiagonalizationSet
 from .pooling import Pooled, pool
+from .sample_weights import without_zeros
 from .segments import Segments
 from .settings import Settings
 from .subspace import principal_subspace
@@ -46,6 +47,7 @@ class Cospectra:
     groups: np.ndarray | None = None
     weighting: Weighting = field(default_factory=lambda: Weighting(by_non_diagonality=False))
     projection: np.ndarray | None = None
+    sample_weight: np.ndarray | None = None
     # Shared with the copies that later steps make, so that the signal is pooled once.
     _memo: list[Pooled] = field(default_factory=list)
 
@@ -85,7 +87,9 @@ class Cospectra:
     def pool(self) -> Pooled:
         """Stream over the signal, unless that has been done."""
         if not self._memo:
-            self._memo.append(pool(self.signal, self.labelling, self.groups, self.settings))
+            self._memo.append(
+                pool(self.signal, self.labelling, self.groups, self.settings, self.sample_weight)
+            )
         return self._memo[0]
 
     def whitener(self) -> np.ndarray:
@@ -98,7 +102,8 @@ class Cospectra:
         """With the conditions in ``y``, unless these cospectra have some already."""
         if self.labelling is not None:
             return self
-        labelling = read_conditions(y, self.signal, self.settings.welch.length)
+        counted = without_zeros(self.signal, self.sample_weight)
+        labelling = read_conditions(y, counted, self.settings.welch.length)
         return self if labelling is None else replace(self, labelling=labelling, _memo=[])
 
     def __len__(self) -> int:
@@ -144,6 +149,9 @@ class Cospectra:
         groups = None if self.groups is None else self.groups[indices]
         signal = self.signal.take(indices)
         chosen = replace(self, signal=signal, labelling=None, groups=groups, _memo=[])
+        if self.sample_weight is not None:
+            weights = None if self.signal.is_continuous else self.sample_weight[indices]
+            chosen = replace(chosen, sample_weight=weights)
         if self.labelling is None or self.signal.is_continuous:
             return chosen
         return replace(chosen, labelling=self.labelling.take(indices))

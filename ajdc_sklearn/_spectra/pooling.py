@@ -9,10 +9,11 @@ from .._signal import Signal
 from ..ajd._diagonalize import descend
 from ..ajd._sets import weighted_sum
 from .balance import balance_groups
-from .conditions import Conditions, Stretch, split_signal
+from .conditions import Conditions, Stretch
 from .intervals import time_set
 from .matrix_set import DiagonalizationSet, grid_set, union
 from .rounding import rounding_density
+from .sample_weights import weighted_stretches
 from .segments import Segments
 from .settings import Settings
 from .shrinkage import regularize
@@ -44,9 +45,13 @@ class Pooled:
 
 
 def pool(
-    signal: Signal, conditions: Conditions | None, groups: np.ndarray | None, settings: Settings
+    signal: Signal,
+    conditions: Conditions | None,
+    groups: np.ndarray | None,
+    settings: Settings,
+    sample_weight: np.ndarray | None = None,
 ) -> Pooled:
-    stretches = split_signal(signal, conditions)
+    stretches = weighted_stretches(signal, conditions, sample_weight)
     if groups is not None:
         stretches = balance_groups(stretches, groups, settings.welch, settings.n_jobs)
     stretches = [s for s in stretches if s.stack.shape[2] >= settings.welch.length]

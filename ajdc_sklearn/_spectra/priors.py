@@ -13,8 +13,8 @@ import numpy as np
 
 from ..ajd._diagonalize import descend
 from ..ajd._sets import congruence, pham_criterion, weighted_sum
-from .conditions import split_signal
 from .cospectra import Cospectra
+from .sample_weights import weighted_stretches
 from .segments import Segments
 
 # No prior is trusted beyond this squared error in each coordinate.
@@ -94,7 +94,10 @@ def course_prior(course: list[np.ndarray], cospectra: Cospectra, whitener: np.nd
     pairs = zip(signal.like(signal.project(whitener)).records(), course, strict=True)
     joint = signal.like([np.vstack([record, part]) for record, part in pairs])
     welch = cospectra.settings.welch
-    stretches = [s for s in split_signal(joint, None) if s.stack.shape[2] >= welch.length]
+    if signal.is_continuous:
+        joint = signal.like(joint.data[0].T)
+    stretches = weighted_stretches(joint, None, cospectra.sample_weight)
+    stretches = [s for s in stretches if s.stack.shape[2] >= welch.length]
     segments = Segments(stretches, welch, cospectra.settings.n_jobs)
     total = segments.pool(np.zeros_like(segments.record))[0][0].sum(axis=0)
     return _regression(total[:-1, :-1], total[:-1, -1], total[-1, -1], cospectra)

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .conditions import Stretch
 from .fourier import Segmenter
+from .threads import count_threads, map_in_threads
 
 # Values in the segments of one chunk: enough for large products, few enough to stay in cache.
 _CHUNK_SIZE = 2**20
@@ -46,7 +47,7 @@ class Segments:
     ) -> None:
         self.segmenter = segmenter
         self.n_channels: int = stretches[0].stack.shape[1]
-        self._n_jobs = effective_n_jobs(n_jobs) if n_jobs else 1
+        self._n_jobs = count_threads(n_jobs)
         counts = np.concatenate(
             [np.full(len(s.conditions), segmenter.count(s.stack.shape[2])) for s in stretches]
         )
@@ -58,6 +59,9 @@ class Segments:
             return np.concatenate(values)[self.record]
 
         self.condition, self.weight = by_segment("conditions"), by_segment("weights")
+        if stretches[0].profile is not None:
+            means = [_segment_means(stretch.profile, segmenter) for stretch in stretches]
+            self.weight = self.weight * np.concatenate(means)
         self._gain = by_segment("gains")
         self._chunks = list(self._plan(stretches))
         n_bytes = 16 * segmenter.n_bins * self.n_channels * len(self.record)
@@ -69,10 +73,7 @@ class Segments:
         def run(chunk: _Chunk) -> _Result:
             return function(self._coefficients(chunk), chunk.segments)
 
-        if self._n_jobs == 1 or len(self._chunks) == 1:
-            return map(run, self._chunks)
-        threads = Parallel(self._n_jobs, backend="threading", return_as="generator")
-        return threads(delayed(run)(chunk) for chunk in self._chunks)
+        return map_in_threads(run, self._chunks, self._n_jobs)
 
     def pool(
         self, cells: np.ndarray, bins: np.ndarray | None = None, cross: bool = False
@@ -158,6 +159,12 @@ class Segments:
                 count = min(per_chunk, n_segments - first)
                 times = slice(first * hop, (first + count - 1) * hop + length)
                 yield _Piece(stack, records, times), count * (records.stop - record)
+
+
+def _segment_means(values: Any, segmenter: Segmenter) -> np.ndarray:
+    if len(values) < segmenter.length:
+        return np.empty(0)
+    return sliding_window_view(values, segmenter.length)[:: segmenter.hop].mean(axis=1)
 
 
 def _products(coefficients: np.ndarray, bins: np.ndarray | None) -> np.ndarray:
