@@ -22,8 +22,7 @@ from ajdc_sklearn._signal import Signal
 from ajdc_sklearn._spectra.covariances import lagged_covariances
 
 from .recordings import Recording, band_pass, eeglab, eegmmidb
-from .report import print_table, race
-from .speed import information_reduction
+from .report import information_reduction, print_table, race
 
 
 def bare_sobi(X: np.ndarray, n_lags: int, tol: float) -> np.ndarray:

@@ -1,7 +1,11 @@
-"""The ICA methods that we compare with: each takes (n_times, n_channels) and returns B."""
+"""The methods that we compare with: each takes (n_times, n_channels) and returns B."""
+
+from collections.abc import Callable
 
 import numpy as np
 from sklearn.decomposition import PCA, FastICA
+
+from ajdc_sklearn import AJDC, SOBI
 
 
 def fastica(X: np.ndarray) -> np.ndarray:
@@ -22,6 +26,43 @@ def extended_infomax(X: np.ndarray) -> np.ndarray:
     pca = PCA(whiten=True).fit(X)
     unmixing = infomax(pca.transform(X), extended=True, random_state=0, verbose="error")
     return unmixing @ (pca.components_ / np.sqrt(pca.explained_variance_)[:, None])
+
+
+def pyriemann_ajdc(X: np.ndarray, sfreq: float) -> np.ndarray:
+    """Cospectra of 1 s windows from 1 to 40 Hz, with all components."""
+    from pyriemann import spatialfilters
+
+    peer = spatialfilters.AJDC(
+        window=int(sfreq), fmin=1, fmax=40, fs=sfreq, dim_red={"n_components": X.shape[1]},
+        verbose=False,
+    )  # fmt: skip
+    return peer.fit(np.ascontiguousarray(X.T)[None, None]).forward_filters_
+
+
+def coroica(X: np.ndarray, sfreq: float) -> np.ndarray:
+    """One group in parts of 1 s, with lags so that it sees changes of spectrum as well as power.
+
+    Its default cuts the recording in two, which gives a single contrast.
+    """
+    from coroica import CoroICA
+
+    peer = CoroICA(
+        partitionsize=int(sfreq), timelags=[1, 2, 4], tol=1e-6, max_iter=1000, random_state=0
+    )
+    scale = X.std()
+    return peer.fit(X / scale).V_ / scale
+
+
+def separators(sfreq: float) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
+    """Our methods and their peers, as the quality benchmarks run them."""
+    return {
+        "AJDC, default": lambda X: AJDC(sfreq).fit(X).components_,
+        "pyRiemann AJDC": lambda X: pyriemann_ajdc(X, sfreq),
+        "SOBI": lambda X: SOBI(sfreq).fit(X).components_,
+        "FastICA": fastica,
+        "Picard": picard,
+        "coroICA": lambda X: coroica(X, sfreq),
+    }
 
 
 ICA_METHODS = {"FastICA": fastica, "Picard": picard, "Infomax": extended_infomax}

@@ -1,10 +1,11 @@
-"""Timing and Markdown tables."""
+"""Timing, a measure of separation on real data, and Markdown tables."""
 
 import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.stats import differential_entropy
 
 
 def race(work: dict[str, Callable[[], Any]], rounds: int) -> dict[str, tuple[float, Any]]:
@@ -31,3 +32,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print()
+
+
+def information_reduction(unmixing: np.ndarray, X: np.ndarray) -> float:
+    """Mutual information between the channels less that between the sources, in bits a sample."""
+    entropies = differential_entropy(X).sum() - differential_entropy(X @ unmixing.T).sum()
+    return float(entropies + np.linalg.slogdet(unmixing)[1]) / np.log(2)

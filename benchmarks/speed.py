@@ -5,20 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 from pyriemann.spatialfilters import AJDC as PyRiemannAJDC
-from scipy.stats import differential_entropy
 from sklearn.decomposition import FastICA
 from threadpoolctl import threadpool_limits
 
 from ajdc_sklearn import AJDC
 
 from .recordings import Recording, band_pass, eeglab, eegmmidb
-from .report import print_table, race
-
-
-def information_reduction(unmixing: np.ndarray, X: np.ndarray) -> float:
-    """Mutual information between the channels less that between the sources, in bits a sample."""
-    entropies = differential_entropy(X).sum() - differential_entropy(X @ unmixing.T).sum()
-    return float(entropies + np.linalg.slogdet(unmixing)[1]) / np.log(2)
+from .report import information_reduction, print_table, race
 
 
 def compare(name: str, recording: Recording, rounds: int) -> Iterator[list[str]]:

@@ -80,6 +80,12 @@ def test_shuffled_labels_decode_at_chance(two_classes):
     assert np.mean(shuffled) == pytest.approx(0.5, abs=0.07)
 
 
+def test_all_features_stay_when_none_stands_out(two_classes):
+    X, _, y = two_classes
+    unrelated = np.arange(40) // 2 % 2
+    assert [len(AJDCFeatures(128).fit(X, labels).sources_) for labels in (y, unrelated)] == [6, 16]
+
+
 def test_weights_and_groups_keep_a_confound_from_being_chosen():
     y = np.r_[np.arange(40) % 2, np.ones(40, dtype=int)]
     second = np.arange(80) >= 40

@@ -17,7 +17,7 @@ from .band_power import BandPower
 from .base import SignalTransformer
 from .inputs import as_signal, check_orientation, read_sfreq, remember_channels
 from .reducer import ReductionWarning
-from .selection import explained_shares, labelled_trials, rank_features
+from .selection import explained_shares, labelled_trials, rank_features, stands_out
 
 # The borders of delta, theta, alpha, beta and gamma, in hertz.
 _RHYTHM_EDGES = (4, 8, 13, 30)
@@ -47,7 +47,8 @@ class AJDCFeatures(SignalTransformer):
     bands : sequence of (low, high), optional
         The bands of the features. By default, ``fmin`` to ``fmax`` cut at 4, 8, 13 and 30 Hz.
     n_features : int, "auto" or "all", default="auto"
-        How many to keep; ``"auto"`` is three for each class.
+        How many to keep; ``"auto"`` is three for each class, if any feature stands out from
+        chance. If none does, the effect is spread thinly and a choice would be noise, so all stay.
     log : bool, default=True
         Return the natural logarithm of the power.
     n_components : int, float, None or "auto", default="auto"
@@ -56,7 +57,7 @@ class AJDCFeatures(SignalTransformer):
         Let the classes be conditions of the separation too. With few trials this overfits.
     interval : float or None, default=None
         By default each epoch is one interval, so that the separation sees power vary by trial.
-    tol : float, default=1e-3
+    tol : float, default=1e-2
         Looser than in :class:`AJDC`, since band power needs no more.
     overlap, taper, signatures, n_jobs, average_epochs, max_intervals, cutoff, mask
     weigh_intervals, standardize, solver, max_iter, quadrature, weighting, spatial_filter
@@ -113,7 +114,7 @@ class AJDCFeatures(SignalTransformer):
         weigh_intervals: bool = False,
         standardize: bool = True,
         solver: str = "lbfgs",
-        tol: float = 1e-3,
+        tol: float = 1e-2,
         max_iter: int = 1000,
         quadrature: bool = False,
         weighting: str = "non-diagonality",
@@ -165,7 +166,18 @@ class AJDCFeatures(SignalTransformer):
             Subjects. They count equally in the separation, and features are ranked within them.
         sample_weight : array of shape (n_epochs,), optional
         """
+        self._fit(as_signal(X), y, groups, sample_weight)
+        return self
+
+    def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> np.ndarray:
         signal = as_signal(X)
+        table = self._fit(signal, y, **fit_params)
+        return table if self.log and not signal.is_continuous else self._transform(X)
+
+    def _fit(
+        self, signal: Signal, y: Any, groups: Any = None, sample_weight: Any = None
+    ) -> np.ndarray:
+        """Fit, and return the log powers of the trials that the choice was made on."""
         sfreq = read_sfreq(self.sfreq, signal)
         check_orientation(signal)
         length = min(window_length(self.window, sfreq), max(2, int(signal.usable_lengths.max())))
@@ -182,13 +194,17 @@ class AJDCFeatures(SignalTransformer):
         table = BandPower(sfreq, bands, window=length / sfreq)._fit_transform(sources, None)
         if targets is None:
             scores, order = np.zeros(table.shape[1]), np.arange(table.shape[1])
+            automatic: int | None = 2 * _FEATURES_PER_CLASS
         else:
             by_epoch = sample_weight is not None and not signal.is_continuous
             weights = np.asarray(sample_weight, dtype=float) if by_epoch else np.ones(len(table))
             subjects = np.zeros(len(table)) if groups is None else read_groups(groups, signal)
             shares = explained_shares(table, targets, weights, np.asarray(subjects))
             scores, order = shares.max(axis=0), rank_features(shares)
-        order = order[: self._count(2 if targets is None else targets.shape[1])]
+            automatic = (
+                _FEATURES_PER_CLASS * max(2, len(shares)) if stands_out(shares, weights) else None
+            )
+        order = order[: self._count(automatic)]
 
         self.unmixer_ = unmixer
         self.n_iter_ = unmixer.n_iter_
@@ -197,16 +213,18 @@ class AJDCFeatures(SignalTransformer):
         self.scores_ = scores[order]
         self.patterns_ = unmixer.mixing_.T[self.sources_]
         self.filters_ = unmixer.components_[self.sources_]
-        # transform measures every band of each feature's source, and keeps one.
-        self._columns = np.arange(len(order)) * len(bands) + band_numbers
+        # transform measures every band of each chosen source once, and picks from those.
+        chosen, places = np.unique(self.sources_, return_inverse=True)
+        self._filters = unmixer.components_[chosen]
+        self._columns = places * len(bands) + band_numbers
         self._power = BandPower(sfreq, bands, self.log, window=length / sfreq)
-        self._power.fit(np.ones((1, len(order), length)))
+        self._power.fit(np.ones((1, len(chosen), length)))
         remember_channels(self, signal)
-        return self
+        return table[:, order]
 
     def _transform(self, X: Any) -> np.ndarray:
         signal = self._read(X)
-        return self._power._transform(signal.like(signal.project(self.filters_)))[:, self._columns]
+        return self._power._transform(signal.like(signal.project(self._filters)))[:, self._columns]
 
     def _names_out(self, names_in: list[str]) -> list[str]:
         features = zip(self.sources_, self.bands_, strict=True)
@@ -234,9 +252,9 @@ class AJDCFeatures(SignalTransformer):
             arguments["interval"] = window
         return AJDC(**arguments)
 
-    def _count(self, n_targets: int) -> int | None:
+    def _count(self, automatic: int | None) -> int | None:
         if self.n_features == "all":
             return None
         if self.n_features == "auto":
-            return _FEATURES_PER_CLASS * max(2, n_targets)
+            return automatic
         return check_count("n_features, unless 'auto' or 'all',", self.n_features)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import betainc
 
 from .._signal import Signal
 from .._spectra.conditions import read_conditions, split_signal
@@ -45,6 +46,15 @@ def explained_shares(
     columns *= np.sqrt(weights)[:, None]
     columns /= np.linalg.norm(columns, axis=0).clip(1e-9 * np.sqrt(weights.sum()))
     return (columns[:, : targets.shape[1]].T @ columns[:, targets.shape[1] :]) ** 2
+
+
+def stands_out(shares: np.ndarray, weights: np.ndarray) -> bool:
+    """Whether the best feature is significant at 5 %, after Bonferroni's correction."""
+    n_trials = weights.sum() ** 2 / (weights @ weights)
+    # The columns of two classes mirror each other, and are one test.
+    n_tests = shares.shape[1] * (1 if len(shares) == 2 else len(shares))
+    chance = betainc(max(n_trials - 2, 1e-9) / 2, 0.5, max(1 - shares.max(), 0))
+    return bool(n_tests * chance < 0.05)
 
 
 def rank_features(shares: np.ndarray) -> np.ndarray:

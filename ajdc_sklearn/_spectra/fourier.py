@@ -42,20 +42,27 @@ class Segmenter:
         """How many segments fit in a record."""
         return max(0, (n_times - self.length) // self.hop + 1)
 
-    def coefficients(self, block: np.ndarray) -> np.ndarray:
+    def coefficients(self, block: np.ndarray, out: np.ndarray) -> None:
         """Transform a block ``(n_records, n_channels, n_times)``, each segment less its mean.
 
-        The result Z is ``(n_bins, 2, n_records * n_segments, n_channels)``: real parts, then
-        imaginary parts. Over one bin and one segment, Z^T Z is the real part of the
+        The result Z goes to ``out``, ``(n_bins, 2, n_records * n_segments, n_channels)``: real
+        parts, then imaginary parts. Over one bin and one segment, Z^T Z is the real part of the
         one-sided cross-spectral density, in the scaling of ``scipy.signal.csd``.
         """
         # Taking off the first sample leaves a flat channel exactly zero, and spares the
         # sums below an offset that may dwarf the signal.
-        block = np.subtract(block, block[:, :, :1], dtype=np.float64)
+        block = np.asarray(block)
+        by_product = self.n_bins <= _MAX_PRODUCT_BINS
+        if by_product:
+            # BLAS is quickest on these small products with the channels side by side.
+            block = block.swapaxes(1, 2)
+            block = np.subtract(block, block[:, :1], dtype=np.float64, order="C").swapaxes(1, 2)
+        else:
+            block = np.subtract(block, block[:, :, :1], dtype=np.float64, order="C")
         segments = sliding_window_view(block, self.length, axis=2)[:, :, :: self.hop]
         n_records, n_channels, n_segments, _ = segments.shape
-        result = np.empty((self.n_bins, 2, n_records, n_segments, n_channels))
-        if self.n_bins <= _MAX_PRODUCT_BINS:
+        result = out.reshape(self.n_bins, 2, n_records, n_segments, n_channels)
+        if by_product:
             rows = result.reshape(-1, n_records, n_segments, n_channels).transpose(1, 2, 0, 3)
             np.matmul(_dft_rows(self), segments.transpose(0, 2, 3, 1), out=rows)
         else:
@@ -65,7 +72,6 @@ class Segmenter:
             spectra = fft.rfft(centred, self.n_fft)[..., self.first_bin : self.stop_bin] * gains
             result[:, 0] = spectra.real.transpose(3, 0, 2, 1)
             result[:, 1] = spectra.imag.transpose(3, 0, 2, 1)
-        return result.reshape(self.n_bins, 2, -1, n_channels)
 
 
 def make_segmenter(

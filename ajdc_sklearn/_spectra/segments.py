@@ -10,8 +10,10 @@ from .conditions import Stretch
 from .fourier import Segmenter
 from .threads import count_threads, map_in_threads
 
-# Values in the segments of one chunk: enough for large products, few enough to stay in cache.
-_CHUNK_SIZE = 2**20
+# Values in the segments of one piece, which is transformed at once and should stay in cache.
+_PIECE_SIZE = 2**18
+# Coefficients of one chunk, whose products are taken at once by one thread.
+_CHUNK_SIZE = 2**19
 # Coefficients up to this many bytes are kept for a second pass; more are computed again.
 _KEEP_BYTES = 64 * 2**20
 
@@ -22,6 +24,7 @@ class _Piece(NamedTuple):
     stack: Any
     records: slice
     times: slice
+    n_segments: int
 
 
 class _Chunk(NamedTuple):
@@ -128,37 +131,43 @@ class Segments:
     def _coefficients(self, chunk: _Chunk) -> np.ndarray:
         if self._kept and chunk.segments.start in self._kept:
             return self._kept[chunk.segments.start]
-        parts = [self.segmenter.coefficients(p.stack[p.records, :, p.times]) for p in chunk.pieces]
-        coefficients = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+        shape = self.segmenter.n_bins, 2, chunk.segments.stop - chunk.segments.start
+        coefficients, stop = np.empty((*shape, self.n_channels)), 0
+        for stack, records, times, n_segments in chunk.pieces:
+            start, stop = stop, stop + n_segments
+            self.segmenter.coefficients(stack[records, :, times], coefficients[:, :, start:stop])
         if self._kept is not None:
             self._kept[chunk.segments.start] = coefficients
         return coefficients
 
     def _plan(self, stretches: list[Stretch]) -> Iterator[_Chunk]:
         """Group short records and split long ones, into chunks of about equal size."""
-        per_chunk = max(32, _CHUNK_SIZE // (self.n_channels * self.segmenter.n_fft))
+        most = _CHUNK_SIZE // (2 * self.segmenter.n_bins * self.n_channels)
+        # With fewer segments than channels, adding up the products would cost as much as they do.
+        per_chunk = max(32, self.n_channels, most)
+        per_piece = min(per_chunk, max(8, _PIECE_SIZE // (self.n_channels * self.segmenter.n_fft)))
         pieces: list[_Piece] = []
         start = stop = 0
         for stretch in stretches:
-            for piece, count in self._pieces(stretch.stack, per_chunk):
-                if pieces and stop + count - start > per_chunk:
+            for piece in self._pieces(stretch.stack, per_piece):
+                pieces.append(piece)
+                stop += piece.n_segments
+                if stop - start >= per_chunk:
                     yield _Chunk(pieces, slice(start, stop))
                     pieces, start = [], stop
-                pieces.append(piece)
-                stop += count
         if pieces:
             yield _Chunk(pieces, slice(start, stop))
 
-    def _pieces(self, stack: Any, per_chunk: int) -> Iterator[tuple[_Piece, int]]:
+    def _pieces(self, stack: Any, per_piece: int) -> Iterator[_Piece]:
         hop, length = self.segmenter.hop, self.segmenter.length
         n_records, n_segments = stack.shape[0], self.segmenter.count(stack.shape[2])
-        step = max(1, per_chunk // max(1, n_segments))
+        step = max(1, per_piece // max(1, n_segments))
         for record in range(0, n_records, step):
             records = slice(record, min(record + step, n_records))
-            for first in range(0, n_segments, per_chunk):
-                count = min(per_chunk, n_segments - first)
+            for first in range(0, n_segments, per_piece):
+                count = min(per_piece, n_segments - first)
                 times = slice(first * hop, (first + count - 1) * hop + length)
-                yield _Piece(stack, records, times), count * (records.stop - record)
+                yield _Piece(stack, records, times, count * (records.stop - record))
 
 
 def _segment_means(values: Any, segmenter: Segmenter) -> np.ndarray:

@@ -1,12 +1,14 @@
 """Share the cores between our threads, BLAS, and the workers of an enclosing search."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
@@ -67,6 +69,12 @@ def map_in_threads(
     if n_threads <= 1:
         yield from map(function, items)
         return
-    with _SHARE.among(n_threads):
-        threads = Parallel(n_threads, backend="threading", return_as="generator")
-        yield from threads(delayed(function)(item) for item in items)
+    # joblib's threading backend polls for results, which takes longer than a whole short pass.
+    with _SHARE.among(n_threads), ThreadPoolExecutor(n_threads) as threads:
+        pending: deque[Future[_Result]] = deque()
+        for item in items:
+            pending.append(threads.submit(function, item))
+            if len(pending) > n_threads + 1:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

@@ -6,7 +6,6 @@ left between them, and B is then refined on the block form of Pham's criterion,
 """
 
 import warnings
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,7 +18,8 @@ from sklearn.exceptions import ConvergenceWarning
 from .._arguments import check_count, check_number
 from ._checks import check_definite, check_set
 from ._diagonalize import check_solver, descend
-from ._lbfgs import _MEMORY, _descend, _Point
+from ._history import History
+from ._lbfgs import _descend, _Point
 from ._sets import Solution, congruence, diagonals, weighted_sum
 
 _MAX_REGROUPINGS = 5
@@ -163,7 +163,7 @@ def solve_blocks(
         groups = found
         basis = unmixing / np.sqrt(diagonals(unmixing @ mean @ unmixing.T))[:, None]
         criterion = _BlockCriterion(congruence(basis, matrices), weights, groups)
-        step = _descend(criterion, np.eye(len(basis)), deque(maxlen=_MEMORY), tol, max_iter)  # type: ignore[arg-type]
+        step = _descend(criterion, np.eye(len(basis)), History(len(basis)), tol, max_iter)  # type: ignore[arg-type]
         unmixing, n_iter, converged = step.unmixing @ basis, n_iter + step.n_iter, step.converged
     if not converged:
         warnings.warn(

@@ -5,14 +5,14 @@ the updates are relative: B <- (I - t Z) B. The preconditioner is the Hessian at
 diagonalizer, which falls into 2 x 2 blocks (Ablin, Cardoso and Gramfort 2019).
 """
 
-from collections import deque
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ._history import History
 from ._sets import Solution
 
-_MEMORY = 7
 # Two sources with like signatures have a nearly singular block; the floor bounds their step.
 # Far from the optimum the blocks are a poor model, so the floor rises with the gradient.
 _CURVATURE_FLOOR = 0.01
@@ -63,9 +63,6 @@ class _Criterion:
         return gradient, (ratios @ point.powers.T).astype(np.float64, copy=False)
 
 
-_History = deque[tuple[np.ndarray, np.ndarray, float]]
-
-
 def _precondition(gradient: np.ndarray, curvature: np.ndarray, floor: float) -> np.ndarray:
     """Solve each pair's block [[h_ij, 1], [1, h_ji]].
 
@@ -76,18 +73,9 @@ def _precondition(gradient: np.ndarray, curvature: np.ndarray, floor: float) -> 
     return (curvature.T * np.sqrt(floored / product) * gradient - gradient.T) / (floored - 1)
 
 
-def _direction(gradient: np.ndarray, curvature: np.ndarray, history: _History) -> np.ndarray:
-    """The two-loop recursion of L-BFGS around the preconditioner."""
-    direction = gradient.copy()
-    shares = []
-    for step, change, inner in reversed(history):
-        shares.append(np.vdot(step, direction) / inner)
-        direction -= shares[-1] * change
-    floor = _CURVATURE_FLOOR + _DAMPING * np.sqrt(np.vdot(gradient, gradient) / len(gradient))
-    direction = _precondition(direction, curvature, floor)
-    for step, change, inner in history:
-        direction += (shares.pop() - np.vdot(change, direction) / inner) * step
-    return direction
+def _direction(gradient: np.ndarray, curvature: np.ndarray, history: History) -> np.ndarray:
+    floor = _CURVATURE_FLOOR + _DAMPING * (np.vdot(gradient, gradient) / len(gradient)) ** 0.5
+    return history.direction(gradient, partial(_precondition, curvature=curvature, floor=floor))
 
 
 def _backtrack(
@@ -106,7 +94,7 @@ def _backtrack(
 
 
 def _descend(
-    criterion: _Criterion, unmixing: np.ndarray, history: _History, tol: float, max_iter: int
+    criterion: _Criterion, unmixing: np.ndarray, history: History, tol: float, max_iter: int
 ) -> Solution:
     """Iterate until the gradient is below ``tol``, or rounding error stops the progress."""
     point = criterion.evaluate(unmixing)
@@ -125,9 +113,7 @@ def _descend(
         gain, previous = point.loss - found[0].loss, gradient
         point, step = found
         gradient, curvature = criterion.derivatives(point)
-        change = gradient - previous
-        if (inner := float(np.vdot(step, change))) > 0:
-            history.append((step, change, inner))
+        history.add(step, gradient - previous)
         size = float(np.abs(gradient).max())
         n_idle = 0 if gain > criterion.resolution or size < smallest else n_idle + 1
         smallest = size if gain > criterion.resolution else min(smallest, size)
@@ -147,7 +133,7 @@ def lbfgs(
 
     With ``single``, the early iterations of a large problem run in float32.
     """
-    history: _History = deque(maxlen=_MEMORY)
+    history = History(len(init))
     early = Solution(init, 0, False)
     if single and len(init) >= _SINGLE_PRECISION_SIZE:
         coarse = _Criterion(matrices, weights, np.float32)
