@@ -73,8 +73,8 @@ def blas_limits(*_):
 
 @pytest.mark.parametrize(("n_jobs", "share"), [(None, 4), (2, 2), (3, 1)])
 def test_blas_is_held_to_its_share_and_then_released(n_jobs, share):
-    stretch = Stretch(np.zeros((200, 128, 128)), np.zeros(200, dtype=int))
-    segments = Segments([stretch], make_segmenter(128, 128, 64, "hann", 1, 2), n_jobs)
+    stretch = Stretch(np.zeros((600, 32, 128)), np.zeros(600, dtype=int))
+    segments = Segments([stretch], make_segmenter(128, 128, 64, "hann", 1, 60), n_jobs)
     with threadpool_limits(4):
         libraries = len(blas_limits())  # none where threadpoolctl cannot reach BLAS
         assert set().union(*segments.map(blas_limits)) == set([share] * libraries)
