@@ -12,7 +12,7 @@ from ajdc_sklearn import Cospectra, CospectraTransformer, SubspaceReducer
 from .truth import assert_close, scipy_band_cospectra, scipy_cross_spectra
 
 
-@pytest.mark.parametrize("taper", ["hann", "boxcar", ("tukey", 0.3)])
+@pytest.mark.parametrize("taper", ["hann", "boxcar", ("tukey", 0.3), ("exponential", 10, 50)])
 @pytest.mark.parametrize(
     ("sfreq", "window", "overlap"),
     [(128, 1, 0.5), (125, 1, 0.5), (173.61, 0.5, 0), (100, 2.56, 0.75), (101, 3, 0.3)],

@@ -10,7 +10,7 @@ from scipy import fft
 from scipy.signal import get_window
 
 # Up to this many bins, a matrix product with those rows of the DFT beats a full FFT.
-_MAX_PRODUCT_BINS = 96
+_MAX_PRODUCT_BINS = 128
 
 
 @dataclass(frozen=True)
@@ -49,29 +49,41 @@ class Segmenter:
         parts, then imaginary parts. Over one bin and one segment, Z^T Z is the real part of the
         one-sided cross-spectral density, in the scaling of ``scipy.signal.csd``.
         """
-        # Taking off the first sample leaves a flat channel exactly zero, and spares the
-        # sums below an offset that may dwarf the signal.
         block = np.asarray(block)
-        by_product = self.n_bins <= _MAX_PRODUCT_BINS
-        if by_product:
-            # BLAS is quickest on these small products with the channels side by side.
-            block = block.swapaxes(1, 2)
-            block = np.subtract(block, block[:, :1], dtype=np.float64, order="C").swapaxes(1, 2)
-        else:
-            block = np.subtract(block, block[:, :, :1], dtype=np.float64, order="C")
+        parts = out.reshape(self.n_bins, 2, len(block), -1, block.shape[1])
+        transform = self._by_product if self.n_bins <= _MAX_PRODUCT_BINS else self._by_fft
+        # Both take off the first sample. That leaves a flat channel exactly zero, and spares
+        # the sums an offset that may dwarf the signal.
+        transform(block, parts)
+
+    def _by_fft(self, block: np.ndarray, parts: np.ndarray) -> None:
+        block = np.subtract(block, block[:, :, :1], dtype=np.float64, order="C")
         segments = sliding_window_view(block, self.length, axis=2)[:, :, :: self.hop]
-        n_records, n_channels, n_segments, _ = segments.shape
-        result = out.reshape(self.n_bins, 2, n_records, n_segments, n_channels)
-        if by_product:
-            rows = result.reshape(-1, n_records, n_segments, n_channels).transpose(1, 2, 0, 3)
-            np.matmul(_dft_rows(self), segments.transpose(0, 2, 3, 1), out=rows)
-        else:
-            taper, gains = _taper_and_gains(self)
-            centred = segments - segments.mean(axis=3, keepdims=True)
-            centred *= taper
-            spectra = fft.rfft(centred, self.n_fft)[..., self.first_bin : self.stop_bin] * gains
-            result[:, 0] = spectra.real.transpose(3, 0, 2, 1)
-            result[:, 1] = spectra.imag.transpose(3, 0, 2, 1)
+        taper, gains = _taper_and_gains(self)
+        centred = segments - segments.mean(axis=3, keepdims=True)
+        centred *= taper
+        spectra = fft.rfft(centred, self.n_fft)[..., self.first_bin : self.stop_bin] * gains
+        parts[:, 0] = spectra.real.transpose(3, 0, 2, 1)
+        parts[:, 1] = spectra.imag.transpose(3, 0, 2, 1)
+
+    def _by_product(self, block: np.ndarray, parts: np.ndarray) -> None:
+        # BLAS is quickest on these small products with the channels side by side.
+        block = block.swapaxes(1, 2)
+        block = np.subtract(block, block[:, :1], dtype=np.float64, order="C")
+        segments = sliding_window_view(block, self.length, axis=1)[:, :: self.hop].swapaxes(2, 3)
+        real, imaginary = parts.transpose(1, 2, 3, 0, 4)
+        cosines, sines = _dft_rows(self)
+        if cosines.shape[1] == self.length == sines.shape[1]:
+            np.matmul(cosines, segments, out=real)
+            np.matmul(sines, segments, out=imaginary)
+            return
+        half = sines.shape[1]
+        early, late = segments[:, :, 1 : half + 1], segments[:, :, ::-1][:, :, :half]
+        folded = np.empty_like(segments[:, :, : half + 1], order="C")
+        folded[:, :, 0] = segments[:, :, 0]
+        np.add(early, late, out=folded[:, :, 1:])
+        np.matmul(cosines, folded, out=real)
+        np.matmul(sines, np.subtract(early, late, out=folded[:, :, 1:]), out=imaginary)
 
 
 def make_segmenter(
@@ -111,12 +123,24 @@ def _taper_and_gains(segmenter: Segmenter) -> tuple[np.ndarray, np.ndarray]:
 
 
 @lru_cache(maxsize=8)
-def _dft_rows(segmenter: Segmenter) -> np.ndarray:
-    """Mean removal, taper, DFT and scaling as one matrix ``(2 n_bins, length)``."""
+def _dft_rows(segmenter: Segmenter) -> tuple[np.ndarray, np.ndarray]:
+    """Mean removal, taper, DFT and scaling, as matrices for the real and the imaginary part.
+
+    Under a periodic taper and without padding, samples t and L - t have the same cosine and
+    opposite sines. The matrices then cover half a segment, and apply to the sums and the
+    differences of those pairs, which halves the work.
+    """
     taper, gains = _taper_and_gains(segmenter)
     bins = np.arange(segmenter.first_bin, segmenter.stop_bin)
     turns = np.outer(bins, np.arange(segmenter.length)) % segmenter.n_fft
     angles = 2 * np.pi / segmenter.n_fft * turns
     rows = np.stack([np.cos(angles), -np.sin(angles)], axis=1) * gains[:, None, None] * taper
     rows -= rows.mean(axis=2, keepdims=True)
-    return rows.reshape(-1, segmenter.length)
+    cosines, sines = rows.swapaxes(0, 1)
+    length, half = segmenter.length, segmenter.length // 2
+    if segmenter.n_fft != length or not np.allclose(taper[1:], taper[:0:-1], rtol=0, atol=1e-14):
+        return cosines.copy(), sines.copy()
+    cosines = cosines[:, : half + 1].copy()
+    if length % 2 == 0:
+        cosines[:, half] /= 2  # the middle sample is its own partner
+    return cosines, sines[:, 1 : half + 1].copy()

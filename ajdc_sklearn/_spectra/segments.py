@@ -11,7 +11,7 @@ from .fourier import Segmenter
 from .threads import count_threads, map_in_threads
 
 # Values in the segments of one piece, which is transformed at once and should stay in cache.
-_PIECE_SIZE = 2**18
+_PIECE_SIZE = 2**17
 # Coefficients of one chunk, whose products are taken at once by one thread.
 _CHUNK_SIZE = 2**19
 # Coefficients up to this many bytes are kept for a second pass; more are computed again.

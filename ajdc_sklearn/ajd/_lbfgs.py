@@ -17,6 +17,8 @@ from ._sets import Solution
 # Far from the optimum the blocks are a poor model, so the floor rises with the gradient.
 _CURVATURE_FLOOR = 0.01
 _DAMPING = 0.3
+# A longer relative step, per source, would mostly be halved, at the cost of an evaluation.
+_LONGEST_STEP = 0.3
 _MAX_HALVINGS = 12
 # Iterations that lower neither the loss nor the gradient before rounding is taken as the limit.
 _PATIENCE = 10
@@ -75,7 +77,10 @@ def _precondition(gradient: np.ndarray, curvature: np.ndarray, floor: float) -> 
 
 def _direction(gradient: np.ndarray, curvature: np.ndarray, history: History) -> np.ndarray:
     floor = _CURVATURE_FLOOR + _DAMPING * (np.vdot(gradient, gradient) / len(gradient)) ** 0.5
-    return history.direction(gradient, partial(_precondition, curvature=curvature, floor=floor))
+    step = history.direction(gradient, partial(_precondition, curvature=curvature, floor=floor))
+    # Z_ij Z_ji does not depend on the scales of the sources.
+    size = (np.abs(step * step.T).sum() / len(step)) ** 0.5
+    return step if size <= _LONGEST_STEP else step * (_LONGEST_STEP / size)
 
 
 def _backtrack(

@@ -1,0 +1,55 @@
+"""The memory of L-BFGS, in the compact form of Byrd, Nocedal and Schnabel (1994).
+
+It gives the two-loop recursion's direction in a few matrix products, whose cost in Python does
+not grow with the memory.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+_MEMORY = 7
+
+
+class History:
+    """The latest steps S and changes of gradient Y, as rows of ring buffers.
+
+    With R the triangle of S Y^T in which no step is newer than the change, ``_inverse`` is
+    R^-1. Unused rows are zero, and so take no part.
+    """
+
+    def __init__(self, n: int) -> None:
+        self._steps, self._changes = np.zeros((2, _MEMORY, n * n))
+        self._inverse = np.zeros((_MEMORY, _MEMORY))
+        self._inner = np.zeros(_MEMORY)
+        self._count = 0
+
+    def __bool__(self) -> bool:
+        return self._count > 0
+
+    def clear(self) -> None:
+        self._inverse[:] = self._count = 0
+
+    def add(self, step: np.ndarray, change: np.ndarray) -> None:
+        """Remember a pair in place of the oldest, if it shows positive curvature."""
+        inner = float(np.vdot(step, change))
+        if not inner > 0:
+            return
+        slot = self._count % _MEMORY
+        self._steps[slot], self._changes[slot], self._inner[slot] = (
+            step.ravel(),
+            change.ravel(),
+            inner,
+        )
+        self._inverse[slot] = 0
+        self._inverse[:, slot] = self._inverse @ (self._steps @ self._changes[slot]) / -inner
+        self._inverse[slot, slot] = 1 / inner
+        self._count += 1
+
+    def direction(
+        self, gradient: np.ndarray, precondition: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        shares = self._inverse @ (self._steps @ gradient.ravel())
+        direction = precondition(gradient - (shares @ self._changes).reshape(gradient.shape))
+        corrections = (self._inner * shares - self._changes @ direction.ravel()) @ self._inverse
+        return direction + (corrections @ self._steps).reshape(gradient.shape)
