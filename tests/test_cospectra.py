@@ -95,7 +95,10 @@ def test_an_interval_holds_the_power_of_its_band():
 def test_a_tone_lands_in_its_band_and_interval():
     times = np.arange(4 * 128) / 128
     X = np.column_stack(
-        [np.sin(2 * np.pi * 10 * times) * (times >= 2), signal.chirp(times, 25, 4, 25)]
+        [
+            np.sin(2 * np.pi * 10 * times) * np.where(times >= 2, 1, 0.02),
+            signal.chirp(times, 25, 4, 25),
+        ]
     )
     transformer = CospectraTransformer(
         128, signatures="time", bands=[(5, 15), (15, 35)], interval=2

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._signal import Signal
 from .._spectra.cospectra import Cospectra
+from .._spectra.screening import screen
 from ..ajd._sets import Solution, congruence, whitener
 from .cospectra_transformer import CospectraTransformer
 from .inputs import as_signal, check_orientation, read_sfreq
@@ -40,6 +41,7 @@ class TimeDomainSeparator(Separator):
         cospectra = _broadband_cospectra(signal, y, read_sfreq(self.sfreq, signal))
         reducer = SubspaceReducer(self.n_components).fit(cospectra)
         subspace = reducer.whitener_
+        signal = screen(signal, cospectra.sfreq)
         if signal.spans is not None:
             stacks = (part.stack for part in signal.parts())
             signal = Signal([stack[0] for stack in stacks if stack.shape[2] >= _FEWEST_SAMPLES])

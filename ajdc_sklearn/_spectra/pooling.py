@@ -10,10 +10,12 @@ from ..ajd._diagonalize import descend
 from ..ajd._sets import weighted_sum
 from .balance import balance_groups
 from .conditions import Conditions, Stretch
+from .fourier import Segmenter
 from .intervals import time_set
 from .matrix_set import DiagonalizationSet, grid_set, union
 from .rounding import rounding_density
-from .sample_weights import weighted_stretches
+from .sample_weights import weighted_stretches, without_zeros
+from .screening import screen
 from .segments import Segments
 from .settings import Settings
 from .shrinkage import regularize
@@ -51,7 +53,7 @@ def pool(
     settings: Settings,
     sample_weight: np.ndarray | None = None,
 ) -> Pooled:
-    stretches = weighted_stretches(signal, conditions, sample_weight)
+    stretches = _screened_stretches(signal, conditions, sample_weight, settings.welch)
     if groups is not None:
         stretches = balance_groups(stretches, groups, settings.welch, settings.n_jobs)
     stretches = [s for s in stretches if s.stack.shape[2] >= settings.welch.length]
@@ -60,6 +62,19 @@ def pool(
         return pooled
     times = time_set(stretches, settings.intervals, lambda: rough_unmixing(pooled), settings.n_jobs)
     return with_times(pooled, times, settings)
+
+
+def _screened_stretches(
+    signal: Signal, conditions: Conditions | None, weights: np.ndarray | None, welch: Segmenter
+) -> list[Stretch]:
+    """Without dropouts and spikes, unless that leaves some condition without a window."""
+    signal = without_zeros(signal, weights)
+    stretches = weighted_stretches(screen(signal, welch.sfreq), conditions, weights)
+    held = [s.conditions for s in stretches if s.stack.shape[2] >= welch.length]
+    expected = 1 if conditions is None else len(conditions.labels)
+    if held and len(np.unique(np.concatenate(held))) == expected:
+        return stretches
+    return weighted_stretches(signal, conditions, weights)
 
 
 def pool_frequencies(stretches: list[Stretch], settings: Settings) -> Pooled:

@@ -9,6 +9,7 @@ from .._signal import Signal
 from .conditions import Conditions, Stretch, number_rows, read_conditions, split_signal
 from .intervals import merge_time_sets, time_set
 from .pooling import Pooled, from_spectra, pool_frequencies, rough_unmixing, with_times
+from .screening import screen
 from .settings import Settings
 
 
@@ -44,7 +45,7 @@ class Running:
         conditions = self._read_conditions(y, signal)
         if self.pooled is not None and (conditions is None) != (self.labels is None):
             raise ValueError("y must define conditions for every chunk, or for none.")
-        for_welch, for_intervals, tail = self._continue(signal, conditions)
+        for_welch, for_intervals, tail = self._continue(screen(signal, welch.sfreq), conditions)
         if not for_welch:
             return replace(self, tail=tail)
 

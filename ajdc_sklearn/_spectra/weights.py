@@ -9,6 +9,9 @@ from ..ajd._sets import diagonals, weighted_sum
 from .matrix_set import DiagonalizationSet
 from .subspace import channel_scales
 
+# A band is nearly empty below this share of the density of the strongest tenth of the bands.
+_EMPTY_BAND = 1e-3
+
 
 def non_diagonality(matrices: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """Equation B.1 after scaling the channels: 0 for a diagonal matrix, 1 for a uniform one."""
@@ -18,6 +21,24 @@ def non_diagonality(matrices: np.ndarray, scales: np.ndarray) -> np.ndarray:
     diagonals(squares)[:] = 0
     off = squares.sum(axis=(1, 2))
     return np.divide(off, on * (len(scales) - 1), out=np.zeros(len(on)), where=on > 0)
+
+
+def _occupancy(members: DiagonalizationSet, total: np.ndarray) -> np.ndarray:
+    """1 for a matrix whose band holds signal, and next to 0 where a filter has emptied it.
+
+    Pham's criterion ignores scale, so the noise left in a stop band would count in full.
+    """
+    power = diagonals(members.matrices) @ channel_scales(total) ** 2
+    factors = np.ones(len(members))
+    for signature in ("frequency", "time"):
+        (rows,) = np.nonzero(members.signature == signature)
+        if len(rows):
+            bands = np.unique(members.band[rows] @ [1, 1j], return_inverse=True)[1]
+            energy = np.bincount(bands, (power * members.n_segments)[rows])
+            density = energy / np.bincount(bands, members.n_samples[rows])
+            full = _EMPTY_BAND * np.sort(density)[int(0.9 * len(density))]
+            factors[rows] = np.clip(density / max(full, 1e-300), 1e-15, 1)[bands] ** 2
+    return factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +69,7 @@ class Weighting:
         if self.by_non_diagonality:
             # The floor leaves the weights defined when every matrix is diagonal already.
             weights *= np.maximum(self._non_diagonality(members, total), 1e-30)
+        weights = weights * _occupancy(members, total)
         if (is_quadrature := members.signature == "quadrature").any():
             twins = weights[members.signature == "frequency"]
             weights[is_quadrature] = allowed[is_quadrature] * np.maximum(twins, 1e-30)
