@@ -124,7 +124,7 @@ class Signal:
         """Apply a function of ``(..., n_channels, n_times)`` arrays; answer in this layout."""
         return self._each(lambda samples: function(np.asarray(samples)))
 
-    def project(self, matrix: np.ndarray) -> Any:
+    def project(self, matrix: np.ndarray, check: bool = True) -> Any:
         """Multiply every sample by ``matrix``; answer in this layout. float32 stays float32."""
 
         def product(samples: Any) -> np.ndarray:
@@ -138,7 +138,7 @@ class Signal:
                     precision = np.float32 if single else np.float64
                     result = matrix.astype(precision, copy=False) @ samples
             # A NaN or infinity in any channel reaches every row, so one row tells.
-            if not np.isfinite(result[..., :1, :]).all():
+            if check and not np.isfinite(result[..., :1, :]).all():
                 self.check_finite()
             return result
 
@@ -146,13 +146,28 @@ class Signal:
 
     def check_finite(self) -> None:
         """Raise a ValueError that locates the first NaN or infinity among the usable samples."""
-        for part in self.parts():
-            for start, block in time_blocks(part.stack):
-                with np.errstate(invalid="ignore", over="ignore"):
-                    if block.dtype.kind != "f" or np.isfinite(block.sum()):
-                        continue
-                for index, record in zip(part.records, block, strict=True):
-                    self._check_record(record, index, part.start + start)
+        for indices, start, block in self._suspect_blocks():
+            for index, record in zip(indices, block, strict=True):
+                self._check_record(record, index, start)
+
+    def without(self, gaps: list[list[tuple[int, int]]]) -> "Signal":
+        """With each record's ``gaps``, rows (start, stop), outside its spans too."""
+        before = self.spans or [np.array([[0, length]]) for length in self.lengths]
+        spans = []
+        for old, new, length in zip(before, gaps, self.lengths, strict=True):
+            outside = np.r_[0, old.ravel(), length].reshape(-1, 2)
+            spans.append(spans_between(np.vstack([outside, new]), length) if new else old)
+        return replace(self, spans=spans)
+
+    def without_nan(self) -> "Signal":
+        """With every sample at which some channel is not finite outside its spans."""
+        gaps: list[list[tuple[int, int]]] = [[] for _ in self.lengths]
+        for indices, start, block in self._suspect_blocks():
+            for index, record in zip(indices, block, strict=True):
+                bad = ~np.isfinite(record).all(axis=0)
+                edges = start + np.flatnonzero(np.diff(np.r_[False, bad, False]))
+                gaps[index] += zip(edges[::2], edges[1::2], strict=True)
+        return self.without(gaps) if any(gaps) else self
 
     def fingerprint(self) -> str:
         """A cheap digest of the shape and of some samples, to recognize the same signal."""
@@ -163,6 +178,15 @@ class Signal:
         for spans in self.spans or ():
             digest.update(spans.tobytes())
         return digest.hexdigest()
+
+    def _suspect_blocks(self) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
+        """Usable blocks whose sum is not finite, with their records and their first sample."""
+        for part in self.parts():
+            for start, block in time_blocks(part.stack):
+                with np.errstate(invalid="ignore", over="ignore"):
+                    suspect = block.dtype.kind == "f" and not np.isfinite(block.sum())
+                if suspect:
+                    yield part.records, part.start + start, block
 
     def _each(self, function: Callable[[Any], np.ndarray]) -> Any:
         if isinstance(self.data, list):
@@ -178,7 +202,8 @@ class Signal:
                 epoch = "" if self.is_continuous else f" of epoch {index}"
                 raise ValueError(
                     f"X contains {kind} in channel {name}, first at sample {start + bad[0]}"
-                    f"{epoch}. Drop or interpolate that channel, or cut out the affected stretch."
+                    f"{epoch}. Drop or interpolate that channel, or pass nan_policy='omit' to skip "
+                    "the affected stretches."
                 )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ._arguments import check_choice, check_count, check_number, check_sfreq
+from ._limits import check_size
 
 __all__ = ["Mixture", "make_mixture"]
 
@@ -72,6 +73,7 @@ def make_mixture(
     n_records = 1 if n_epochs is None else check_count("n_epochs", n_epochs)
     check_choice("kind", kind, ("spectra", "power", "both", "half"))
     noise = check_number("noise", noise, at_least=0)
+    check_size("A mixture", (n_channels, n_records * n_times + n_sources), "Simulate less at once.")
     if isinstance(random_state, np.random.RandomState):
         random_state = int(random_state.randint(2**31))
     rng = np.random.default_rng(random_state)

@@ -39,7 +39,7 @@ class Gate:
         """What to remove from ``(..., n_sources, n_times)``. The level of a record stays."""
         result = np.empty(sources.shape)
         for index, background in enumerate(self.background):
-            drift, rest = _split_drift(sources[..., index, :], self.sfreq)
+            drift, rest = _split_drift(_bridged(sources[..., index, :]), self.sfreq)
             frames = _analyse(rest, self.sfreq)
             frames *= _gains(np.abs(frames) ** 2, background)
             result[..., index, :] = _synthesize(frames, rest.shape[-1])
@@ -64,6 +64,18 @@ def learn_gate(blocks: Sequence[np.ndarray], sfreq: float) -> Gate:
 def _gains(power: np.ndarray, background: np.ndarray) -> np.ndarray:
     smooth = ndimage.uniform_filter1d(power, _SMOOTHING_BINS, mode="nearest")
     return np.clip(ratio(smooth - _MARGIN * background, smooth), 0, 1)
+
+
+def _bridged(courses: np.ndarray) -> np.ndarray:
+    """With straight lines across omitted samples, which a filter would spread."""
+    known = np.isfinite(courses)
+    if known.all():
+        return courses
+    filled, times = np.zeros(courses.shape), np.arange(courses.shape[-1])
+    for row in np.ndindex(courses.shape[:-1]):
+        if known[row].any():
+            filled[row] = np.interp(times, times[known[row]], courses[row][known[row]])
+    return filled
 
 
 def _split_drift(courses: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,6 @@ from .._spectra.settings import same_set
 from ..ajd._diagonalize import check_solver
 from .cospectra_transformer import CospectraTransformer
 from .inputs import (
-    as_signal,
     channel_names,
     check_length,
     check_orientation,
@@ -68,6 +67,8 @@ class AJDC(Separator):
     forgetting : float, default=1.0
         For ``partial_fit``: the share of its weight that the past keeps with each second of
         new data. 1 forgets nothing; 0.95 remembers about 20 s.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` skips the samples at which a channel is NaN or infinite. Sources are NaN there.
 
     Attributes
     ----------
@@ -122,6 +123,7 @@ class AJDC(Separator):
         reweight: bool = False,
         forgetting: float = 1.0,
         time_weight: float = 0.5,
+        nan_policy: str = "raise",
     ) -> None:
         self.sfreq = sfreq
         self.window = window
@@ -149,6 +151,7 @@ class AJDC(Separator):
         self.reweight = reweight
         self.forgetting = forgetting
         self.time_weight = time_weight
+        self.nan_policy = nan_policy
 
     def fit(self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None) -> "AJDC":
         """Separate the sources of ``X``.
@@ -185,7 +188,7 @@ class AJDC(Separator):
         """
         check_solver(self.solver, self.tol, self.max_iter)
         forgetting = check_number("forgetting", self.forgetting, above=0, at_most=1)
-        signal, running = as_signal(X, channel_names(self)), getattr(self, "_running", None)
+        signal, running = self._signal(X, channel_names(self)), getattr(self, "_running", None)
         settings = self._step(CospectraTransformer)._settings_for(signal)
         if running is None:
             check_separable(signal)

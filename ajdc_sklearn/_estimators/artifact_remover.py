@@ -50,6 +50,9 @@ class ArtifactRemover(SignalTransformer):
     widen_band : bool, default=True
         Muscle and line noise lie above 40 Hz. With those detectors, an unmixer whose ``fmax``
         is 40, the default, is fitted up to 100 Hz or the Nyquist frequency instead.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` skips the samples at which a channel is NaN or infinite. With an
+        unmixer, set it there instead. ``clean`` leaves those samples as they are.
 
     Attributes
     ----------
@@ -81,6 +84,7 @@ class ArtifactRemover(SignalTransformer):
         removal: str = "whole",
         sfreq: float | None = None,
         widen_band: bool = True,
+        nan_policy: str = "raise",
     ) -> None:
         self.unmixer = unmixer
         self.exclude = exclude
@@ -89,6 +93,7 @@ class ArtifactRemover(SignalTransformer):
         self.removal = removal
         self.sfreq = sfreq
         self.widen_band = widen_band
+        self.nan_policy = nan_policy
 
     def fit(self, X: Any, y: Any = None, **fit_params: Any) -> "ArtifactRemover":
         """Fit the unmixer, if there is one, to ``X`` and ``y``, and choose the sources.
@@ -102,7 +107,8 @@ class ArtifactRemover(SignalTransformer):
         check_choice("output", self.output, ("sources", "signal"))
         check_choice("removal", self.removal, ("whole", "local"))
         detectors, chosen = split_exclude(self.exclude)
-        signal = as_signal(X)
+        signal = self._signal(X)
+        signal = signal if self.unmixer is None else signal.without_nan()  # or the unmixer refuses
         unmixer, sources = self._separate(X, y, signal, detectors, fit_params)
         if callable(chosen):
             chosen = chosen(sources.map(_read_only))
@@ -198,6 +204,10 @@ class ArtifactRemover(SignalTransformer):
             for result, original, mixed in stacks:
                 result -= mixed
                 result += original
+        if sources.without_nan() is not sources:
+            # One NaN reaches every source, but the other channels must not be lost with it.
+            for result, original in zip(as_signal(cleaned).stacks, signal.stacks, strict=True):
+                np.copyto(result, np.asarray(original), where=~np.isfinite(result))
         return cleaned
 
     def _silence(self, sources: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from .._signal import Signal
 from .._spectra.power import band_power
 from .._spectra.settings import check_bands, window_length
 from .base import SignalTransformer
-from .inputs import as_signal, check_orientation, read_sfreq, remember_channels
+from .inputs import check_orientation, read_sfreq, remember_channels
 
 
 class BandPower(SignalTransformer):
@@ -30,6 +30,8 @@ class BandPower(SignalTransformer):
         Return the natural logarithm of the power.
     window : float, default=1.0
         Seconds in a Welch segment. A shorter epoch is one segment.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` skips the samples at which a channel is NaN or infinite. No segment spans them.
 
     Attributes
     ----------
@@ -49,11 +51,13 @@ class BandPower(SignalTransformer):
         log: bool = True,
         *,
         window: float = 1.0,
+        nan_policy: str = "raise",
     ) -> None:
         self.sfreq = sfreq
         self.bands = bands
         self.log = log
         self.window = window
+        self.nan_policy = nan_policy
 
     def fit(self, X: Any, y: Any = None) -> "BandPower":
         """Check the bands against the signal. Nothing is learned, and ``y`` is not used."""
@@ -61,7 +65,7 @@ class BandPower(SignalTransformer):
         return self
 
     def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> np.ndarray:
-        signal = as_signal(X)
+        signal = self._signal(X)
         sfreq = read_sfreq(self.sfreq, signal)
         check_orientation(signal)
         self.bands_ = check_bands(self.bands, sfreq)
@@ -92,7 +96,7 @@ class BandPower(SignalTransformer):
         """The mean over the Welch segments of all the spans of one record."""
         window = min(window, record.usable_lengths[0])
         if window < 2:
-            raise ValueError("BAD annotations cover a whole recording. Leave it out.")
+            raise ValueError("BAD annotations or NaN cover a whole record. Leave it out.")
         spans = Signal([part.stack[0] for part in record.parts() if part.stack.shape[2] >= window])
         n_segments = (spans.lengths - window) // (window - window // 2) + 1
         powers = band_power(spans, self.sfreq_, self.bands_, window)

@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._arguments import check_choice
 from .._signal import Signal
 from .inputs import as_signal, channel_names, match_channels
 
@@ -38,6 +39,8 @@ class SignalTransformer(_AnyOutput, _TableOutput, BaseEstimator):  # type: ignor
     """A transformer of signals in any accepted layout."""
 
     n_features_in_: int
+    # Estimators that can skip NaN take this as an argument.
+    nan_policy = "raise"
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Names of the output's channels, sources or features."""
@@ -58,6 +61,7 @@ class SignalTransformer(_AnyOutput, _TableOutput, BaseEstimator):  # type: ignor
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
+        tags.input_tags.allow_nan = isinstance(self.nan_policy, str) and self.nan_policy == "omit"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
@@ -81,9 +85,15 @@ class SignalTransformer(_AnyOutput, _TableOutput, BaseEstimator):  # type: ignor
     def _read(self, X: Any) -> Signal:
         """The signal in ``X``, which must have the channels seen in ``fit``."""
         self._check_fitted()
-        signal = as_signal(X, channel_names(self))
+        signal = self._signal(X, channel_names(self))
         match_channels(self, signal)
         return signal
+
+    def _signal(self, X: Any, names: tuple[str, ...] | None = None) -> Signal:
+        """The signal in ``X``. Where NaN is to be omitted, it lies outside the spans."""
+        signal = as_signal(X, names)
+        omit = check_choice("nan_policy", self.nan_policy, ("raise", "omit")) == "omit"
+        return signal.without_nan() if omit else signal
 
     def _as_output(self, X: Any, result: Any) -> Any:
         if not (isinstance(result, np.ndarray) and result.ndim == 2):

@@ -34,6 +34,8 @@ class SOBI(TimeDomainSeparator):
     tol : float, default=1e-6
     max_iter : int, default=1000
         For the ``"jacobi"`` solver of :func:`joint_diagonalize`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` skips the samples at which a channel is NaN or infinite. Sources are NaN there.
 
     Attributes
     ----------
@@ -62,12 +64,14 @@ class SOBI(TimeDomainSeparator):
         lags: float | Sequence[float] | None = None,
         tol: float = 1e-6,
         max_iter: int = 1000,
+        nan_policy: str = "raise",
     ) -> None:
         self.sfreq = sfreq
         self.n_components = n_components
         self.lags = lags
         self.tol = tol
         self.max_iter = max_iter
+        self.nan_policy = nan_policy
 
     def _covariances(
         self, signal: Signal, sfreq: float, filters: np.ndarray
@@ -104,6 +108,8 @@ class AMUSE(TimeDomainSeparator):
         A number of sources, a share of the variance, or None for the rank of the data.
     lag : float or None, default=None
         In seconds, rounded to whole samples. None is one sample.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` skips the samples at which a channel is NaN or infinite. Sources are NaN there.
 
     References
     ----------
@@ -123,10 +129,12 @@ class AMUSE(TimeDomainSeparator):
         n_components: int | float | None = None,
         *,
         lag: float | None = None,
+        nan_policy: str = "raise",
     ) -> None:
         self.sfreq = sfreq
         self.n_components = n_components
         self.lag = lag
+        self.nan_policy = nan_policy
 
     def _covariances(
         self, signal: Signal, sfreq: float, filters: np.ndarray
@@ -157,6 +165,8 @@ class NSS(TimeDomainSeparator):
     tol : float, default=1e-6
     max_iter : int, default=1000
         For the ``"jacobi"`` solver of :func:`joint_diagonalize`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` skips the samples at which a channel is NaN or infinite. Sources are NaN there.
 
     References
     ----------
@@ -178,12 +188,14 @@ class NSS(TimeDomainSeparator):
         interval: float | None = 0.5,
         tol: float = 1e-6,
         max_iter: int = 1000,
+        nan_policy: str = "raise",
     ) -> None:
         self.sfreq = sfreq
         self.n_components = n_components
         self.interval = interval
         self.tol = tol
         self.max_iter = max_iter
+        self.nan_policy = nan_policy
 
     def _covariances(
         self, signal: Signal, sfreq: float, filters: np.ndarray

@@ -14,7 +14,6 @@ from .._spectra.sample_weights import read_sample_weight, without_zeros
 from .._spectra.settings import Settings, make_settings
 from .base import SignalTransformer
 from .inputs import (
-    as_signal,
     check_length,
     check_orientation,
     check_separable,
@@ -61,6 +60,8 @@ class CospectraTransformer(SignalTransformer):
     quadrature : bool, default=False
         Add the quadrature spectrum of each bin and condition to the set. It shows lagged
         coupling, which ``BlockUnmixer`` uses; the solvers on Pham's criterion refuse it.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` skips the samples at which a channel is NaN or infinite. No segment spans them.
 
     Attributes
     ----------
@@ -97,6 +98,7 @@ class CospectraTransformer(SignalTransformer):
         average_epochs: bool = False,
         max_intervals: int | None = 48,
         quadrature: bool = False,
+        nan_policy: str = "raise",
     ) -> None:
         self.sfreq = sfreq
         self.window = window
@@ -111,6 +113,7 @@ class CospectraTransformer(SignalTransformer):
         self.average_epochs = average_epochs
         self.max_intervals = max_intervals
         self.quadrature = quadrature
+        self.nan_policy = nan_policy
 
     def fit(
         self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None
@@ -132,7 +135,7 @@ class CospectraTransformer(SignalTransformer):
             The relative weight of each epoch or list item, or of each sample of one recording,
             where a segment takes the mean. Data of weight 0 are cut out.
         """
-        self._fit(as_signal(X), y, groups, sample_weight)
+        self._fit(self._signal(X), y, groups, sample_weight)
         return self
 
     def inverse_transform(self, X: Any) -> Any:
@@ -147,6 +150,7 @@ class CospectraTransformer(SignalTransformer):
 
     def _settings_for(self, signal: Signal) -> Settings:
         arguments = self.get_params(deep=False) | {"sfreq": read_sfreq(self.sfreq, signal)}
+        del arguments["nan_policy"]
         return make_settings(**arguments)
 
     def _fit(
@@ -172,7 +176,7 @@ class CospectraTransformer(SignalTransformer):
         return Cospectra(signal, settings, labelling, subjects, sample_weight=weights)
 
     def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> Cospectra:
-        cospectra = self._fit(as_signal(X), y, **fit_params)
+        cospectra = self._fit(self._signal(X), y, **fit_params)
         cospectra.pool()  # here, so that a Pipeline's memory stores the spectra with this step
         return cospectra
 

@@ -15,7 +15,7 @@ from .._spectra.settings import check_bands, window_length
 from .ajdc import AJDC
 from .band_power import BandPower
 from .base import SignalTransformer
-from .inputs import as_signal, check_orientation, read_sfreq, remember_channels
+from .inputs import check_orientation, read_sfreq, remember_channels
 from .reducer import ReductionWarning
 from .selection import explained_shares, labelled_trials, rank_features, stands_out
 
@@ -63,6 +63,8 @@ class AJDCFeatures(SignalTransformer):
     weigh_intervals, standardize, solver, max_iter, quadrature, weighting, spatial_filter
     reweight, time_weight
         As for :class:`AJDC`.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` skips the samples at which a channel is NaN or infinite. No segment spans them.
 
     Attributes
     ----------
@@ -121,6 +123,7 @@ class AJDCFeatures(SignalTransformer):
         spatial_filter: ArrayLike | None = None,
         reweight: bool = False,
         time_weight: float = 0.5,
+        nan_policy: str = "raise",
     ) -> None:
         self.sfreq = sfreq
         self.window = window
@@ -150,6 +153,7 @@ class AJDCFeatures(SignalTransformer):
         self.spatial_filter = spatial_filter
         self.reweight = reweight
         self.time_weight = time_weight
+        self.nan_policy = nan_policy
 
     def fit(
         self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None
@@ -166,11 +170,11 @@ class AJDCFeatures(SignalTransformer):
             Subjects. They count equally in the separation, and features are ranked within them.
         sample_weight : array of shape (n_epochs,), optional
         """
-        self._fit(as_signal(X), y, groups, sample_weight)
+        self._fit(self._signal(X), y, groups, sample_weight)
         return self
 
     def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> np.ndarray:
-        signal = as_signal(X)
+        signal = self._signal(X)
         table = self._fit(signal, y, **fit_params)
         return table if self.log and not signal.is_continuous else self._transform(X)
 

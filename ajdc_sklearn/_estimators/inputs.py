@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils import check_array
 
 from .._arguments import check_sfreq
+from .._limits import MAX_CHANNELS
 from .._mne.reading import is_mne, read_mne
 from .._signal import Signal
 from .._spectra.cospectra import Cospectra
@@ -106,6 +107,11 @@ def check_orientation(signal: Signal) -> None:
 def check_separable(signal: Signal) -> None:
     if signal.n_channels < 2:
         raise ValueError("X has one channel (n_features = 1), and separation needs at least two.")
+    if signal.n_channels > MAX_CHANNELS:
+        raise ValueError(
+            f"X has {signal.n_channels} channels, over the limit of {MAX_CHANNELS}. Check that "
+            "channels and times are not swapped, or separate a part of the channels."
+        )
 
 
 def check_length(signal: Signal, window: int, sfreq: float) -> None:
@@ -113,8 +119,8 @@ def check_length(signal: Signal, window: int, sfreq: float) -> None:
     lengths = signal.usable_lengths
     if lengths.max() < window <= signal.lengths.max():
         raise ValueError(
-            f"The BAD annotations and boundaries leave no stretch as long as the window of "
-            f"{window / sfreq:g} s; the longest has {lengths.max() / sfreq:g} s. Shorten the "
+            f"The BAD annotations, boundaries or NaN leave no stretch as long as the window "
+            f"of {window / sfreq:g} s; the longest has {lengths.max() / sfreq:g} s. Shorten the "
             "window, or remove some annotations."
         )
     if lengths.max() < window:

@@ -68,7 +68,7 @@ class Separator(SignalTransformer):
     def inverse_transform(self, X: Any) -> Any:
         """Mix sources back to the sensors: A S, in the layout of ``X``."""
         self._check_fitted()
-        return read_sources(X, len(self.components_)).project(self.mixing_)
+        return read_sources(X, len(self.components_)).project(self.mixing_, check=False)
 
     def score(
         self,

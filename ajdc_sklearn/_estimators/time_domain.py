@@ -9,7 +9,7 @@ from .._spectra.cospectra import Cospectra
 from .._spectra.screening import screen
 from ..ajd._sets import Solution, congruence, whitener
 from .cospectra_transformer import CospectraTransformer
-from .inputs import as_signal, check_orientation, read_sfreq
+from .inputs import check_orientation, read_sfreq
 from .reducer import SubspaceReducer
 from .separator import Separator
 
@@ -37,7 +37,7 @@ class TimeDomainSeparator(Separator):
             Conditions, as for :class:`AJDC`. They divide ``condition_spectra_``, and add
             nothing to the matrices that are diagonalized.
         """
-        signal = as_signal(X)
+        signal = self._signal(X)
         cospectra = _broadband_cospectra(signal, y, read_sfreq(self.sfreq, signal))
         reducer = SubspaceReducer(self.n_components).fit(cospectra)
         subspace = reducer.whitener_

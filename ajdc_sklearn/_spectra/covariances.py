@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._lazy import time_blocks
+from .._limits import check_size
 from .._signal import Signal
 
 # Values in one chunk. Every lag reads the chunk again, so it should stay in cache.
@@ -23,6 +24,7 @@ def lagged_covariances(
     ``lags`` are in samples, each shorter than the longest record.
     """
     n = signal.n_channels if filters is None else len(filters)
+    check_size("Lagged covariances", (len(lags), n, n), "Use fewer lags or components.")
     sums = np.zeros((len(lags), n, n))
     span = max(_CHUNK_SIZE // signal.n_channels, int(lags.max()), 1)
     for records, means in _batches(signal):
@@ -46,6 +48,7 @@ def interval_covariances(
     span = max(_CHUNK_SIZE // signal.n_channels, 1)
     n = len(filters)
     n_intervals = sum(_count(n_times, length) for n_times in signal.lengths)
+    check_size("Covariances", (n_intervals, n, n), "Use longer intervals or fewer components.")
     sums, counts = np.zeros((n_intervals, n, n)), np.empty(n_intervals)
     first = 0
     for records, means in _batches(signal):

@@ -4,12 +4,11 @@ Neither is a source. One that stayed in the fit would take a dimension from the 
 drown them all in rounding error.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._signal import Part, Signal, spans_between
+from .._signal import Part, Signal
 
 _BLOCK_SECONDS = 0.25
 _FEWEST_BLOCK_SAMPLES = 16
@@ -57,7 +56,9 @@ def screen(signal: Signal, sfreq: float) -> Signal:
         )
         if gap is not None:
             gaps[part.records[row]].append((part.start + gap[0], part.start + gap[1]))
-    return _without(signal, gaps) if any(gaps) else signal
+    screened = signal.without(gaps) if any(gaps) else signal
+    left = sum(part.stack.shape[0] * part.stack.shape[2] for part in screened.parts())
+    return screened if left >= _LEAST_LEFT * size * len(ranges) else signal
 
 
 def _ranges(stack: Any, size: int) -> np.ndarray:
@@ -122,13 +123,3 @@ def _spike_extent(
     jumps = np.abs(np.diff(samples[channel])) > np.ptp(course) / 2
     # A blink has no such jump, and a burst of muscle has many.
     return (start, start + size) if 0 < jumps.sum() <= _RARE_COUNT else None
-
-
-def _without(signal: Signal, gaps: list[list[tuple[int, int]]]) -> Signal:
-    before = signal.spans or [np.array([[0, length]]) for length in signal.lengths]
-    spans = []
-    for old, new, length in zip(before, gaps, signal.lengths, strict=True):
-        edges = np.r_[0, old.ravel(), length].reshape(-1, 2)
-        spans.append(spans_between(np.vstack([edges, *new]), length) if new else old)
-    left, total = (sum(np.diff(rows).sum() for rows in each) for each in (spans, before))
-    return replace(signal, spans=spans) if left >= _LEAST_LEFT * total else signal

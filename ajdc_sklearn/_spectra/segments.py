@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._limits import check_size
 from .conditions import Stretch
 from .fourier import Segmenter
 from .threads import count_threads, map_in_threads
@@ -15,7 +16,11 @@ _PIECE_SIZE = 2**17
 # Coefficients of one chunk, whose products are taken at once by one thread.
 _CHUNK_SIZE = 2**19
 # Coefficients up to this many bytes are kept for a second pass; more are computed again.
-_KEEP_BYTES = 64 * 2**20
+_KEEP_BYTES = 160 * 2**20
+
+_SMALLER = (
+    "Use a shorter window, a narrower band, or fewer conditions, intervals or epochs at once."
+)
 
 _Result = TypeVar("_Result")
 
@@ -109,6 +114,7 @@ class Segments:
             ]
 
         shape = len(counts), n_bands, self.n_channels, self.n_channels
+        check_size("Cospectra", shape, _SMALLER)
         sums = np.zeros(shape, complex if cross else float)
         for chunk in self.map(products):
             for cell, product in chunk:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import check_choice, check_count, check_number, check_sfreq
+from .._limits import MAX_WINDOW_SAMPLES
 from .fourier import Segmenter, make_segmenter
 
 SIGNATURES = ("frequency", "time")
@@ -105,6 +106,11 @@ def make_settings(
 def window_length(window: Any, sfreq: float) -> int:
     """The window as the nearest whole number of samples."""
     length = round(check_number("window", window, above=0) * sfreq)
+    if length > MAX_WINDOW_SAMPLES:
+        raise ValueError(
+            f"window={window:g} s is too long: the limit is "
+            f"{MAX_WINDOW_SAMPLES} samples. Give it in seconds, and check sfreq."
+        )
     if length < 2:
         raise ValueError(
             f"window={window:g} s is under two samples at sfreq={sfreq:g} Hz. Lengthen it."
