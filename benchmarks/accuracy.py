@@ -61,7 +61,7 @@ def plot(by_duration: list[dict[str, float]], by_noise: list[dict[str, float]]) 
     left.set_xticks(DURATIONS, map(str, DURATIONS))
     left.set_xticks([], minor=True)
     left.set_yticks([0.01, 0.03, 0.1], ["0.01", "0.03", "0.1"])
-    right.set(xlabel="Sensor noise / signal amplitude, at 60 s", xticks=NOISES)
+    right.set(xlabel="Sensor noise / signal amplitude, at 60 s", xticks=[0, 0.1, 0.2, 0.3])
     figure.legend(loc="outside right center", frameon=False)
     figure.savefig(PLOT, dpi=100)
 
