@@ -1,7 +1,7 @@
 """The sampling rate, start and gaps of a table, from its time column."""
 
 import re
-from datetime import datetime, timezone
+from datetime import MAXYEAR, MINYEAR, datetime, timezone
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ _UNITS = {
 _LOWEST_RATE, _HIGHEST_RATE = 20, 20_000
 _USUAL_RATES = (100, 125, 128, 160, 200, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 _CLOCK_DRIFT = 2e-4
+# No clock counts this far, or in steps this fine, in any of the units.
+_LARGEST_STAMP, _FINEST_STEP = 1e30, 1e-12
 _TIME_OF_DAY = r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)"
 
 
@@ -45,7 +47,7 @@ def read_clock(cells: Cells, index: int, sfreq: float | None) -> Clock:
     units = [unit for words, unit in _UNITS.items() if has_word(label, words)]
     if np.isnan(stamps).mean() > 0.5:
         (stamps, start), units = _read_dates(cells.columns[index]), [1.0]
-    if (unread := np.isnan(stamps)).any():
+    if (unread := ~(np.abs(stamps) < _LARGEST_STAMP)).any():
         row = unread.argmax()
         raise ValueError(
             f"Line {cells.lines[row]} has {cells.columns[index][row]!r} in column {name!r}, which "
@@ -53,7 +55,7 @@ def read_clock(cells: Cells, index: int, sfreq: float | None) -> Clock:
         )
     counts_samples = not units and (np.diff(stamps) == 1).all()
     step, jitter, gaps = _fit_step(stamps - stamps[0])
-    if counts_samples or step <= 0:
+    if counts_samples or step < _FINEST_STEP:
         if sfreq is not None:
             return Clock(sfreq)
         why = "may count samples or milliseconds" if counts_samples else "does not increase"
@@ -80,7 +82,7 @@ def read_clock(cells: Cells, index: int, sfreq: float | None) -> Clock:
 def _nominal(rate: float, tolerance: float) -> float:
     """The one usual rate, or else the whole number, that the timestamps cannot tell from theirs."""
     usual = [nominal for nominal in _USUAL_RATES if abs(nominal / rate - 1) <= tolerance]
-    nominal = usual[0] if len(usual) == 1 else round(rate)
+    nominal = usual[0] if len(usual) == 1 else max(1, round(rate))
     return float(nominal) if abs(nominal / rate - 1) <= tolerance else rate
 
 
@@ -88,8 +90,9 @@ def _read_dates(text: np.ndarray) -> tuple[np.ndarray, datetime | None]:
     """Seconds, and the first date if it is ISO 8601; of other dates only the time is read."""
     column = pd.Series(text).str.replace(",", ".")
     dates = pd.to_datetime(column, format="ISO8601", utc=True, errors="coerce")
-    if dates.notna().all():
-        start = dates[0].floor("us").to_pydatetime().replace(tzinfo=timezone.utc)
+    if dates.notna().all() and dates.dt.year.between(MINYEAR, MAXYEAR).all():
+        dates = dates.dt.floor("us").dt.as_unit("us")  # Centuries overflow in nanoseconds.
+        start = dates[0].to_pydatetime().replace(tzinfo=timezone.utc)
         return (dates - dates[0]).dt.total_seconds().to_numpy(), start
     parts = column.str.extract(_TIME_OF_DAY).astype(float)
     seconds = (parts[0].fillna(0) * 3600 + parts[1] * 60 + parts[2]).to_numpy()

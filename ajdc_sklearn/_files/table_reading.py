@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import mne
@@ -15,6 +16,8 @@ from .roles import channel_type, check_names
 # The columns in which a table written from another format holds the annotations.
 ANNOTATION, DURATION, JOINER = "annotation", "annotation_duration", " | "
 _MOST_CODES = 8
+# MNE turns the end of an annotation into a date, which must not overflow.
+_LONGEST_DURATION = 1e9
 
 
 def read_table(path: Path, options: ReadOptions) -> Recording:
@@ -137,7 +140,10 @@ def _annotate(raw: mne.io.BaseRaw, labels: dict[str, np.ndarray]) -> None:
 
 
 def _seconds(text: str) -> float:
-    try:
-        return float(text or 0)
-    except ValueError:
-        raise ValueError(f"Column {DURATION!r} has {text!r}, where seconds are needed.") from None
+    with suppress(ValueError):
+        if 0 <= (seconds := float(text or 0)) <= _LONGEST_DURATION:
+            return seconds
+    raise ValueError(
+        f"Column {DURATION!r} has {text!r}, where seconds from 0 to {_LONGEST_DURATION:g} are "
+        "needed. Correct it, or leave the cell empty."
+    )
