@@ -81,13 +81,14 @@ def eyes(evidence: Evidence) -> Verdict:
 
 def _pattern_share(evidence: Evidence, names: re.Pattern, summary: Callable) -> np.ndarray | None:
     """The pattern's power at channels so named, as a share of that plus its power elsewhere."""
-    if evidence.patterns is None or evidence.channels is None:
+    patterns = evidence.comparable_patterns
+    if patterns is None or evidence.channels is None:
         return None
     near = np.array([bool(names.search(name.strip())) for name in evidence.channels])
     # On a headband, whose few channels all see the eyes, the pattern tells nothing.
     if not near.any() or (~near).sum() < 4:
         return None
-    here, elsewhere = (summary(evidence.patterns[rows] ** 2, axis=0) for rows in (near, ~near))
+    here, elsewhere = (summary(patterns[rows] ** 2, axis=0) for rows in (near, ~near))
     return ratio(here, here + elsewhere)
 
 

@@ -9,6 +9,8 @@ from scipy import signal
 
 _BLOCK_SECONDS = 30
 _MAX_SECONDS = 600
+# No channel of one type is this much stronger than the next; volts and millivolts are further.
+_UNIT_GAP = 30
 
 
 def sample_records(records: Sequence[np.ndarray], sfreq: float) -> list[np.ndarray]:
@@ -60,6 +62,22 @@ class Evidence:
             signal.welch(stack, self.sfreq, nperseg=length) for stack in _stacks(self.blocks)
         ]
         return estimates[0][0], np.concatenate([density for _, density in estimates]).mean(axis=0)
+
+    @cached_property
+    def comparable_patterns(self) -> np.ndarray | None:
+        """The patterns, with each set of channels that share a unit brought to one amplitude.
+
+        Within a set the channels keep their proportions, which are what locates a source.
+        """
+        if self.patterns is None:
+            return None
+        # A median, so that one strong artifact does not set a channel's level.
+        levels = np.median(np.abs(self.patterns), axis=1)
+        order = np.argsort(levels)
+        edges = np.flatnonzero(levels[order][1:] > _UNIT_GAP * levels[order][:-1]) + 1
+        for channels in np.split(order, edges):
+            levels[channels] = np.median(levels[channels])
+        return ratio(self.patterns, levels[:, None])
 
     def filtered(self, low: float, high: float, reference: str | None = None) -> np.ndarray:
         """The sources, or some reference channels, band-passed and standardized, end to end."""

@@ -1,5 +1,6 @@
 """Read ``ArtifactRemover``'s ``exclude``, and gather what its detectors need."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .._artifacts.detectors import DETECTORS, REFERENCE_NAMES
 from .._artifacts.evidence import Evidence, sample_records
 from .._signal import Signal
+from .._spectra.screening import screen
 
 _DEFAULT_FMAX = 40.0
 # Muscle and mains are strong up to here; a wider band would only slow the fit.
@@ -69,9 +71,11 @@ def gather_evidence(
     sources: Signal, sensors: Signal | None, patterns: np.ndarray | None, sfreq: float
 ) -> Evidence:
     """Reference channels are those of an EOG or ECG type, and separated ones named so."""
-    blocks = sample_records(sources.usable_records(), sfreq)
+    # A dropout or a spike reaches every source, and would pass for an artifact in each.
     if sensors is None:
-        return Evidence(blocks, sfreq)
+        return Evidence(sample_records(screen(sources, sfreq).usable_records(), sfreq), sfreq)
+    sensors = screen(sensors, sfreq)
+    blocks = sample_records(replace(sources, spans=sensors.spans).usable_records(), sfreq)
     references = {}
     for kind, pattern in REFERENCE_NAMES.items():
         rows = [i for i, name in enumerate(sensors.channel_names or ()) if pattern.search(name)]

@@ -17,7 +17,7 @@ from .band_power import BandPower
 from .base import SignalTransformer
 from .inputs import check_orientation, read_sfreq, remember_channels
 from .reducer import ReductionWarning
-from .selection import explained_shares, labelled_trials, rank_features, stands_out
+from .selection import explained_shares, intact_trials, labelled_trials, rank_features, stands_out
 
 # The borders of delta, theta, alpha, beta and gamma, in hertz.
 _RHYTHM_EDGES = (4, 8, 13, 30)
@@ -202,6 +202,7 @@ class AJDCFeatures(SignalTransformer):
         else:
             by_epoch = sample_weight is not None and not signal.is_continuous
             weights = np.asarray(sample_weight, dtype=float) if by_epoch else np.ones(len(table))
+            weights = weights * intact_trials(trials, table, sfreq)
             subjects = np.zeros(len(table)) if groups is None else read_groups(groups, signal)
             shares = explained_shares(table, targets, weights, np.asarray(subjects))
             scores, order = shares.max(axis=0), rank_features(shares)

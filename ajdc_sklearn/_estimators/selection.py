@@ -7,6 +7,10 @@ from scipy.special import betainc
 
 from .._signal import Signal
 from .._spectra.conditions import read_conditions, split_signal
+from .._spectra.screening import screen
+
+# Log powers that span less than this hold no outlier that could decide a ranking.
+_ORDINARY_SPAN = np.log(1e4)
 
 
 def labelled_trials(signal: Signal, y: Any, window: int) -> tuple[Signal, np.ndarray | None]:
@@ -30,6 +34,15 @@ def labelled_trials(signal: Signal, y: Any, window: int) -> tuple[Signal, np.nda
         signal = Signal(np.array([samples for samples, _ in windows]))
         codes = np.array([code for _, code in windows])
     return signal, (codes[:, None] == np.arange(len(conditions.labels))).astype(float)
+
+
+def intact_trials(trials: Signal, log_powers: np.ndarray, sfreq: float) -> np.ndarray:
+    """Which trials count in a ranking: not the few whose power a spike or a dropout has set."""
+    everything = np.ones(len(log_powers), dtype=bool)
+    if np.ptp(log_powers, axis=0).max() < _ORDINARY_SPAN:
+        return everything
+    intact = screen(trials, sfreq).usable_lengths == trials.usable_lengths
+    return intact if intact.mean() > 0.5 else everything
 
 
 def explained_shares(

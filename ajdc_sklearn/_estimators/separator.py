@@ -43,12 +43,22 @@ def _warn_if_short(cospectra: Cospectra, n_sources: int) -> None:
         )
 
 
+def _source_names(n_components: int) -> list[str]:
+    return [f"source{index}" for index in range(n_components)]
+
+
 def read_sources(X: Any, n_components: int) -> Signal:
     sources = as_signal(X)
     if sources.n_channels != n_components:
         raise ValueError(
             f"X has {sources.n_channels} sources, but the separation has {n_components}. "
             "Pass what transform returned."
+        )
+    given, expected = list(sources.channel_names or ()), _source_names(n_components)
+    if given != expected and set(given) == set(expected):
+        raise ValueError(
+            "The sources in X are in another order than transform gave them. Select the columns "
+            "in the order of get_feature_names_out()."
         )
     return sources
 
@@ -193,7 +203,7 @@ class Separator(SignalTransformer):
         return self._read(X).project(self.components_)
 
     def _names_out(self, names_in: list[str]) -> list[str]:
-        return [f"source{index}" for index in range(len(self.components_))]
+        return _source_names(len(self.components_))
 
 
 def _shares(parts: np.ndarray, wholes: np.ndarray) -> np.ndarray:
