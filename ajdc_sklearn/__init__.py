@@ -15,6 +15,7 @@ from ._estimators.unmixer import AJDCUnmixer
 from ._estimators.weighter import NonDiagonalityWeighter
 from ._spectra.cospectra import Cospectra
 from ._spectra.matrix_set import DiagonalizationSet
+from ._storage.models import load, save
 from .ajd import joint_diagonalize
 from .datasets import make_mixture
 from .metrics import amari_index
@@ -41,6 +42,8 @@ __all__ = [
     "SubspaceReducer",
     "amari_index",
     "joint_diagonalize",
+    "load",
     "make_mixture",
+    "save",
     "source_reliability",
 ]

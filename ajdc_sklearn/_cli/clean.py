@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import mne
 from joblib import Parallel, delayed
 
-from .. import AJDC, ArtifactRemover, __version__
-from .._estimators.exclusion import CLEANING_FMAX
+from .. import AJDC, ArtifactRemover, __version__, save
+from .._estimators.exclusion import CLEANING_FMAX, check_indices, split_exclude
+from .._estimators.nesting import last_step
 from .._files.reading import companions, read_recording
 from .._files.recording import ReadOptions
 from .._files.staging import Guard, staged
 from .._files.writing import check_format, write_recording
 from .progress import Progress
+from .saved_model import check_suits, load_remover
 from .tasks import Task, plan_tasks
 
 
@@ -29,9 +31,15 @@ class _Outcome(NamedTuple):
 
 def run_clean(arguments: Namespace) -> int:
     """Clean every input that can be cleaned, and return the exit status."""
-    tasks = plan_tasks(arguments.inputs, arguments.output, arguments.report, arguments.format)
+    tasks = plan_tasks(
+        arguments.inputs, arguments.output, arguments.report, arguments.save_model, arguments.format
+    )
     with mne.use_log_level("error"):
         parts = [part for task in tasks for part in (task.source, *companions(task.source))]
+    saved = None
+    if arguments.model is not None:
+        saved = load_remover(arguments.model)
+        parts.append(arguments.model)
     guard = Guard(parts, arguments.overwrite)
     ready, failed = [], []
     for task in tasks:
@@ -44,7 +52,7 @@ def run_clean(arguments: Namespace) -> int:
             _tell(_Outcome(task, error=str(error)), arguments.quiet)
 
     jobs = min(arguments.jobs, max(len(ready), 1))
-    work = (delayed(_attempt)(task, arguments, guard) for task in ready)
+    work = (delayed(_attempt)(task, arguments, guard, saved) for task in ready)
     waiting = list(ready)
     try:
         for outcome in Parallel(jobs, return_as="generator_unordered")(work):
@@ -73,12 +81,14 @@ def _tell(outcome: _Outcome, quiet: bool) -> None:
         print(outcome.summary.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
-def _attempt(task: Task, arguments: Namespace, guard: Guard) -> _Outcome:
+def _attempt(
+    task: Task, arguments: Namespace, guard: Guard, saved: ArtifactRemover | None
+) -> _Outcome:
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
         warnings.simplefilter("always", UserWarning)
         try:
             with Progress(str(task.source), arguments.quiet) as progress:
-                outcome = _Outcome(task, _clean_file(task, arguments, guard, progress))
+                outcome = _Outcome(task, _clean_file(task, arguments, guard, saved, progress))
         except (ValueError, OSError) as error:
             outcome = _Outcome(task, error=str(error))
         except Exception as error:  # Whatever one file raises, the others must finish.
@@ -86,32 +96,49 @@ def _attempt(task: Task, arguments: Namespace, guard: Guard) -> _Outcome:
     return outcome._replace(notes=tuple(dict.fromkeys(str(note.message) for note in caught)))
 
 
-def _clean_file(task: Task, arguments: Namespace, guard: Guard, progress: Progress) -> str:
+def _clean_file(
+    task: Task,
+    arguments: Namespace,
+    guard: Guard,
+    saved: ArtifactRemover | None,
+    progress: Progress,
+) -> str:
     options = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
     recording = read_recording(task.source, ReadOptions(**options))
     check_format(recording, task.output)
     before = recording.raw
-    if (seconds := len(before.times) / before.info["sfreq"]) < AJDC().window:
-        raise ValueError(
-            f"The recording, or each epoch, lasts {seconds:.2g} s, and the spectra need at least "
-            f"{AJDC().window:g} s. Clean a longer one."
-        )
-
-    progress.stage = "separating"
-    remover = _recipe(arguments, before.info["sfreq"]).fit(before)
+    if saved is None:
+        progress.stage = "separating"
+        remover = _fit(arguments, before)
+    else:
+        check_suits(saved, before, arguments)
+        remover = saved
     progress.stage = "cleaning"
     after = remover.clean(before)
     with staged(task.targets, guard) as drafts:
         progress.stage = "writing"
         write_recording(replace(recording, raw=after), drafts[0])
+        if task.model is not None:
+            save(remover, drafts[-1])
         if task.report is not None:
             from .._report import render_report
 
             progress.stage = "drawing the report"
             settings = _settings(task, remover, before)
+            if saved is not None:
+                settings["Model"] = f"{arguments.model.name}, whose fit gave the scores"
             page = render_report(remover, before, after, title=task.source.name, settings=settings)
             drafts[1].write_text(page, encoding="utf-8", errors="replace")
-    return _summarize(task, remover, before, arguments.exclude)
+    return _summarize(task, remover, before, arguments)
+
+
+def _fit(arguments: Namespace, raw: Any) -> ArtifactRemover:
+    if (seconds := len(raw.times) / raw.info["sfreq"]) < AJDC().window:
+        raise ValueError(
+            f"The recording, or each epoch, lasts {seconds:.2g} s, and the spectra need at least "
+            f"{AJDC().window:g} s. Clean a longer one."
+        )
+    return _recipe(arguments, raw.info["sfreq"]).fit(raw)
 
 
 def _recipe(arguments: Namespace, sfreq: float) -> ArtifactRemover:
@@ -129,27 +156,35 @@ def _recipe(arguments: Namespace, sfreq: float) -> ArtifactRemover:
 
 
 def _settings(task: Task, remover: ArtifactRemover, raw: Any) -> dict[str, object]:
-    unmixer = remover.unmixer_
+    unmixer = last_step(remover.unmixer_)
+    detectors = split_exclude(remover.exclude)[0]
     return {
         "Input": task.source.name,
         "Output": task.output.name,
         "Sampling rate": f"{raw.info['sfreq']:g} Hz",
-        "Band": f"{unmixer.fmin:g} to {unmixer.fmax:g} Hz",
+        "Band": f"{unmixer.freqs_[0]:g} to {unmixer.freqs_[-1]:g} Hz",
         "Sources": remover.n_components_,
-        "Exclude": " ".join(map(str, remover.get_params()["exclude"])) or "none",
+        "Exclude": " ".join(map(str, detectors + _named(remover))) or "none",
         "Removal": remover.removal,
-        "Weight on intervals": unmixer.time_weight,
+        "Weight on intervals": getattr(unmixer, "time_weight", "not set here"),
         "ajdc-sklearn": __version__,
     }
 
 
-def _summarize(task: Task, remover: ArtifactRemover, raw: Any, asked: list[int | str]) -> str:
+def _named(remover: ArtifactRemover) -> list[Any]:
+    """The sources that were excluded by index."""
+    return check_indices(split_exclude(remover.exclude)[1], remover.n_components_).tolist()
+
+
+def _summarize(task: Task, remover: ArtifactRemover, raw: Any, arguments: Namespace) -> str:
     separated = set(remover.feature_names_in_)
     lines = [
         f"{task.source} -> {', '.join(map(str, task.targets))}",
         f"  {len(separated)} channels at {raw.info['sfreq']:g} Hz; removed "
         f"{len(remover.exclude_)} of {remover.n_components_} sources ({remover.removal})",
     ]
+    if arguments.model is not None:
+        lines.append(f"  sources and scores are those of the model {arguments.model}")
     if others := [name for name in raw.ch_names if name not in separated]:
         lines.append(f"  left as they were: {', '.join(others)}")
     for source in remover.exclude_:
@@ -158,7 +193,7 @@ def _summarize(task: Task, remover: ArtifactRemover, raw: Any, asked: list[int |
             for detector, scores in remover.scores_.items()
             if scores[source] > 0.5
         ]
-        if source in asked:
+        if source in _named(remover):
             reasons.append("named in --exclude")
         lines.append(f"  source {source}: {'; '.join(reasons)}")
     return "\n".join(lines)

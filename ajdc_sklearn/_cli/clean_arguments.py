@@ -7,6 +7,7 @@ from pathlib import Path
 from .._files.formats import FORMATS
 
 _DETECTORS = ("auto", "eog", "ecg", "muscle", "line")
+_FITTING = ("exclude", "removal", "fmin", "fmax", "n_components", "save_model")
 
 
 def add_clean_arguments(parser: ArgumentParser) -> None:
@@ -38,9 +39,12 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
         help="remove a source altogether, or only where it stands out "
         "(default: local, but whole if --exclude has only indices)",
     )
-    add("--fmin", type=_hertz, default=1.0, metavar="HZ", help="lowest frequency fitted (1)")
+    add("--fmin", type=_hertz, metavar="HZ", help="lowest frequency fitted (1)")
     add("--fmax", type=_hertz, metavar="HZ", help="highest frequency fitted (100, or Nyquist)")
     add("--n-components", type=_components, metavar="N", help="a count, or a share of variance")
+
+    add("--save-model", metavar="FILE", help="keep the fitted model, or a folder for several")
+    add("--model", type=Path, metavar="FILE", help="apply a saved model instead of fitting one")
 
     add = parser.add_argument_group("reading").add_argument
     add("--channels", nargs="+", default=(), metavar="NAME", help="clean only these")
@@ -54,6 +58,11 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
 
 def settle_clean_arguments(arguments: Namespace) -> None:
     """Give the parsed arguments their final form, and refuse those that contradict."""
+    given = [name for name in _FITTING if getattr(arguments, name) is not None]
+    if arguments.model is not None and given:
+        option = "--" + given[0].replace("_", "-")
+        raise ValueError(f"--model fits nothing, so {option} does not apply. Leave out one.")
+    arguments.fmin = arguments.fmin or 1.0
     groups = arguments.exclude or [["auto"]]
     arguments.exclude = [choice for group in groups for choice in group]
     arguments.decimal = {"point": ".", "comma": ","}.get(arguments.decimal)

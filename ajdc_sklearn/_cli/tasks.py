@@ -11,10 +11,11 @@ class Task(NamedTuple):
     source: Path
     output: Path
     report: Path | None
+    model: Path | None
 
     @property
     def targets(self) -> list[Path]:
-        return [self.output] if self.report is None else [self.output, self.report]
+        return [path for path in (self.output, self.report, self.model) if path is not None]
 
     @property
     def files(self) -> list[Path]:
@@ -22,11 +23,11 @@ class Task(NamedTuple):
 
 
 def plan_tasks(
-    inputs: list[Path], output: str, report: str | None, format_name: str | None
+    inputs: list[Path], output: str, report: str | None, model: str | None, format_name: str | None
 ) -> list[Task]:
     """One task per input; refuses names that contradict each other or collide."""
     is_batch = len(inputs) > 1
-    for option, name in {"-o": output, "--report": report}.items():
+    for option, name in {"-o": output, "--report": report, "--save-model": model}.items():
         if name == "":
             raise ValueError(f"{option} is empty. Give a name.")
         if is_batch and name is not None and not os.path.isdir(name) and _names_file(name):
@@ -44,7 +45,10 @@ def plan_tasks(
             page /= f"{stem_of(source)}.html"
         elif page is not None and page.suffix.lower() not in (".html", ".htm"):
             raise ValueError(f"The report {report} must end in .html, or be a folder.")
-        tasks.append(Task(source, target, page))
+        saved = None if model is None else Path(model)
+        if saved is not None and (is_batch or _is_folder(str(model))):
+            saved /= f"{stem_of(source)}.ajdc"
+        tasks.append(Task(source, target, page, saved))
     _check_collisions(tasks)
     return tasks
 
@@ -57,7 +61,7 @@ def _names_file(name: str) -> bool:
     try:
         suffix_of(Path(name))
     except ValueError:
-        return os.path.exists(name) or name.lower().endswith((".html", ".htm"))
+        return os.path.exists(name) or name.lower().endswith((".html", ".htm", ".ajdc"))
     return not _is_folder(name)
 
 

@@ -1,0 +1,46 @@
+"""``ajdc clean --model``: whether a saved model can clean, and whether it suits a recording."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from .. import ArtifactRemover, load
+from .._estimators.inputs import channel_names
+from .._estimators.nesting import last_step
+
+
+def load_remover(path: Path) -> ArtifactRemover:
+    model = load(path)
+    if not isinstance(model, ArtifactRemover) or _rate(model) is None:
+        raise ValueError(
+            f"The {type(model).__name__} in {path} cannot clean a recording. Pass a file from "
+            "--save-model, or save an ArtifactRemover that has an unmixer."
+        )
+    if channel_names(model) is None:
+        raise ValueError(
+            f"The model in {path} was fitted without channel names, so its channels cannot be "
+            "found. Fit it on an MNE object or a DataFrame."
+        )
+    return model
+
+
+def check_suits(remover: ArtifactRemover, raw: Any, arguments: Namespace) -> None:
+    """Refuse another rate, and options that spare a channel which the model would change."""
+    fitted, given = _rate(remover), raw.info["sfreq"]
+    # FIF files round the rate to single precision.
+    if abs(given - fitted) > 1e-6 * given:
+        raise ValueError(
+            f"The recording is sampled at {given:.8g} Hz, but the model was fitted at "
+            f"{fitted:.8g} Hz. Resample the recording, or leave out --model."
+        )
+    names = list(remover.feature_names_in_)
+    allowed = set(arguments.channels or names) - set(arguments.not_eeg)
+    if spared := [name for name in names if name not in allowed]:
+        raise ValueError(
+            f"The model cleans {spared}, which --channels or --not-eeg leave out. Change those "
+            "options, or fit a model without these channels."
+        )
+
+
+def _rate(remover: ArtifactRemover) -> Any:
+    return getattr(last_step(remover.unmixer_), "sfreq_", None)

@@ -1,0 +1,1 @@
+"""Fitted estimators in files, without pickle. docs/saving.md defines the format."""
