@@ -238,6 +238,14 @@ def test_a_dropout_or_spike_neither_hides_blinks_nor_passes_for_one(name, mishap
     assert (cleaned - brain)[800:].std(axis=0).sum() < 0.3 * (data - brain)[800:].std(axis=0).sum()
 
 
+def test_local_removal_does_not_smear_a_spike():
+    data, _ = blinks()
+    spike(faulty := data.copy())
+    remover = ArtifactRemover(AJDC(SFREQ), [3, 4], removal="local").fit(data)
+    far = np.abs(np.arange(len(data)) - 650) > SFREQ
+    assert_close(remover.clean(faulty)[far], remover.clean(data)[far], 0.05)
+
+
 @pytest.mark.parametrize("fault", [*LOSSES, "edf", "units", drop_out, go_blank, spike])
 def test_features_follow_the_source_that_tells_the_classes_apart(fault):
     y = np.array(["left", "right"])[np.arange(20) % 2]

@@ -25,6 +25,8 @@ _MARGIN = 1.5
 _FALLING_HZ = 15
 # Slower changes span many frames. They go or stay as a whole.
 _DRIFT_HZ = 0.5
+# Beyond this multiple of the usual swing lies a spike, which a low-pass would smear over seconds.
+_LARGEST_DRIFT = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,10 @@ def _split_drift(courses: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndar
     centred = courses - np.median(courses, axis=-1, keepdims=True).astype(np.float64)
     sections = signal.butter(2, min(_DRIFT_HZ, sfreq / 8), fs=sfreq, output="sos")
     padding = min(courses.shape[-1] - 1, round(sfreq / _DRIFT_HZ))
-    drift = signal.sosfiltfilt(sections, centred, padtype="even", padlen=padding)
+    limit = _LARGEST_DRIFT * np.quantile(np.abs(centred[..., ::4]), 0.9, axis=-1, keepdims=True)
+    drift = signal.sosfiltfilt(
+        sections, centred.clip(-limit, limit), padtype="even", padlen=padding
+    )
     return drift, centred - drift
 
 
