@@ -150,8 +150,10 @@ def test_real_recordings_go_into_every_format(recordings, name):
         after = mne.io.read_raw(f"out.{suffix}")
         assert (after.ch_names, after.info["sfreq"]) == (before.ch_names, before.info["sfreq"])
         assert_allclose(after.get_data(), cleaned, atol=2e-8, rtol=0)
-        assert_allclose(after.annotations.onset, before.annotations.onset, atol=0.004)
-        texts = [text.removeprefix("Comment/") for text in after.annotations.description]
+        # Older versions of MNE show BrainVision's start time as an annotation.
+        notes = after.annotations[after.annotations.description != "New Segment/"]
+        assert_allclose(notes.onset, before.annotations.onset, atol=0.004)
+        texts = [text.removeprefix("Comment/") for text in notes.description]
         assert sorted(texts) == sorted(before.annotations.description)
     assert clean(f"-o out.csv {quick}", recordings.DATA / name) == 0
     frame = pd.read_csv("out.csv", low_memory=False)

@@ -75,6 +75,7 @@ def test_searches_route_weights_and_groups(epoched, in_steps):
         requesting(steps[0])
         steps[-1].set_score_request(sample_weight=True)
         model, cv = make_pipeline(*steps), GroupKFold(2)
+        model.set_score_request(sample_weight=True)  # scikit-learn 1.6 asks the Pipeline too
         scores = cross_validate(model, X, cv=cv, params=metadata)["test_score"]
         search = GridSearchCV(model, {}, cv=cv).fit(X, **metadata)
 

@@ -21,7 +21,7 @@ def test_sixteen_sources_are_separated_by_default(kind, duration, limit):
 def test_autoregressive_sources_from_another_generator_are_separated():
     rng = np.random.default_rng(0)
     poles = 0.9 * np.exp(2j * np.pi * np.linspace(3, 38, 16) / 128)
-    sources = [signal.lfilter(1, np.poly([p, p.conj()]), rng.normal(size=7680)) for p in poles]
+    sources = [signal.lfilter([1], np.poly([p, p.conj()]), rng.normal(size=7680)) for p in poles]
     sources /= np.std(sources, axis=1, keepdims=True)
     mixing = rng.normal(size=(16, 16))
     assert amari_index(AJDC(128).fit((mixing @ sources).T).components_, mixing) <= 0.02

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from pyriemann.geometry.ajd import ajd_pham, rjd, uwedge
 from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
@@ -8,6 +7,11 @@ from ajdc_sklearn import AJDC, amari_index, joint_diagonalize, make_mixture
 from ajdc_sklearn.ajd import SOLVERS
 from ajdc_sklearn.ajd._diagonalize import SOLVERS_FOR_INDEFINITE
 from benchmarks.recordings import eeglab
+
+try:
+    from pyriemann.geometry.ajd import ajd_pham, rjd, uwedge
+except ImportError:  # older versions of pyRiemann
+    from pyriemann.utils.ajd import ajd_pham, rjd, uwedge
 
 ITERATIVE = ["pham", "ffdiag", "uwedge", "jacobi"]
 
