@@ -1,5 +1,6 @@
 """``ajdc clean``: take the artifacts out of recordings, from file to file."""
 
+import os
 import sys
 import warnings
 from argparse import Namespace
@@ -52,7 +53,7 @@ def run_clean(arguments: Namespace) -> int:
             _tell(_Outcome(task, error=str(error)), arguments.quiet)
 
     jobs = min(arguments.jobs, max(len(ready), 1))
-    work = (delayed(_attempt)(task, arguments, guard, saved) for task in ready)
+    work = (delayed(_attempt)(task, arguments, guard, saved, os.getcwd()) for task in ready)
     waiting = list(ready)
     try:
         for outcome in Parallel(jobs, return_as="generator_unordered")(work):
@@ -82,8 +83,10 @@ def _tell(outcome: _Outcome, quiet: bool) -> None:
 
 
 def _attempt(
-    task: Task, arguments: Namespace, guard: Guard, saved: ArtifactRemover | None
+    task: Task, arguments: Namespace, guard: Guard, saved: ArtifactRemover | None, folder: str
 ) -> _Outcome:
+    # joblib reuses its workers, which may have started in another folder than the paths refer to.
+    os.chdir(folder)
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
         warnings.simplefilter("always", UserWarning)
         try:
