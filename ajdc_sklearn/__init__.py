@@ -1,19 +1,19 @@
 """Blind source separation of EEG by joint diagonalization of cospectra, for scikit-learn."""
 
-from ._estimators.ajdc import AJDC
-from ._estimators.artifact_remover import ArtifactRemover
-from ._estimators.band_power import BandPower
-from ._estimators.block_unmixer import BlockUnmixer
-from ._estimators.classic import AMUSE, NSS, SOBI
-from ._estimators.cospectra_transformer import CospectraTransformer
-from ._estimators.features import AJDCFeatures
-from ._estimators.reducer import ReductionWarning, SubspaceReducer
-from ._estimators.reliability import source_reliability
-from ._estimators.semi_blind import SemiBlindUnmixer
-from ._estimators.separator import ShortDataWarning
-from ._estimators.unmixer import AJDCUnmixer
-from ._estimators.weighter import NonDiagonalityWeighter
-from ._spectra.cospectra import Cospectra
+from ._cleaning.remover import ArtifactRemover
+from ._decoding.band_power import BandPower
+from ._decoding.features import AJDCFeatures
+from ._separation.ajdc import AJDC
+from ._separation.block_unmixer import BlockUnmixer
+from ._separation.classic import AMUSE, NSS, SOBI
+from ._separation.cospectra import Cospectra
+from ._separation.cospectra_transformer import CospectraTransformer
+from ._separation.reducer import ReductionWarning, SubspaceReducer
+from ._separation.reliability import source_reliability
+from ._separation.semi_blind import SemiBlindUnmixer
+from ._separation.separator import ShortDataWarning
+from ._separation.unmixer import AJDCUnmixer
+from ._separation.weighter import NonDiagonalityWeighter
 from ._spectra.matrix_set import DiagonalizationSet
 from ._storage.models import load, save
 from .ajd import joint_diagonalize

@@ -18,7 +18,7 @@ from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 from ajdc_sklearn import AJDC, SOBI, CospectraTransformer, joint_diagonalize
-from ajdc_sklearn._signal import Signal
+from ajdc_sklearn._signal.signal import Signal
 from ajdc_sklearn._spectra.covariances import lagged_covariances
 
 from .recordings import Recording, band_pass, eeglab, eegmmidb

@@ -12,8 +12,8 @@ import mne
 from joblib import Parallel, delayed
 
 from .. import AJDC, ArtifactRemover, __version__, save
-from .._estimators.exclusion import CLEANING_FMAX, check_indices, split_exclude
-from .._estimators.nesting import last_step
+from .._base.nesting import last_step
+from .._cleaning.exclusion import CLEANING_FMAX, check_indices, split_exclude
 from .._files.reading import companions, read_recording
 from .._files.recording import ReadOptions
 from .._files.staging import Guard, staged

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import ArtifactRemover, load
-from .._estimators.inputs import channel_names
-from .._estimators.nesting import last_step
+from .._base.inputs import channel_names
+from .._base.nesting import last_step
 
 
 def load_remover(path: Path) -> ArtifactRemover:

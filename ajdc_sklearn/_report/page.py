@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._signal import Signal
+from .._signal.signal import Signal
 from ..plot._canvas import KEPT, REMOVED
 from ..plot._comparison import Comparison, compare
 from ..plot._curves import busiest, excerpt, spectra, trace

@@ -1,1 +1,1 @@
-"""From a signal to a diagonalization set, and from that to sources. NumPy and SciPy only."""
+"""From the segments of a signal to a diagonalization set, on plain arrays."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._signal import Signal
+from .._signal.signal import Signal
 from .conditions import Stretch, record_numbers
 from .fourier import Segmenter
 from .segments import Segments

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._signal import Signal
+from .._signal.signal import Signal
 
 # Whole numbers with more levels than this, most of them seen once, are a regression target.
 _MAX_SPARSE_LEVELS = 20

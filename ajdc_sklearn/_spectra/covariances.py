@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._lazy import time_blocks
 from .._limits import check_size
-from .._signal import Signal
+from .._signal.lazy import time_blocks
+from .._signal.signal import Signal
 
 # Values in one chunk. Every lag reads the chunk again, so it should stay in cache.
 _CHUNK_SIZE = 2**17

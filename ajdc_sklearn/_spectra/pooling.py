@@ -5,7 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from .._signal import Signal
+from .._signal.screening import screen
+from .._signal.signal import Signal
+from .._unmixing.shrinkage import regularize
+from .._unmixing.subspace import principal_subspace
+from .._unmixing.weights import Weighting
 from ..ajd._diagonalize import descend
 from ..ajd._sets import weighted_sum
 from .balance import balance_groups
@@ -15,12 +19,8 @@ from .intervals import time_set
 from .matrix_set import DiagonalizationSet, grid_set, union
 from .rounding import rounding_density
 from .sample_weights import weighted_stretches, without_zeros
-from .screening import screen
 from .segments import Segments
 from .settings import Settings
-from .shrinkage import regularize
-from .subspace import principal_subspace
-from .weights import Weighting
 
 _ROUGH_ITERATIONS = 10
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._signal import Signal
+from .._signal.signal import Signal
 from .conditions import Stretch
 from .fourier import make_segmenter
 from .segments import Segments

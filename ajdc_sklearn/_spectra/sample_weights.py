@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._signal import Signal, spans_between
+from .._signal.signal import Signal, spans_between
 from .conditions import Conditions, Stretch, split_signal
 
 

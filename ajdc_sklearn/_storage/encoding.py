@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from .._estimators.artifact_remover import ArtifactRemover
+from .._cleaning.remover import ArtifactRemover
 from .arrays import ArrayWriter
 from .schema import COLLECTIONS, DATES, ESTIMATORS, OUTPUTS, RECORDS, ROUTED_METHODS
 

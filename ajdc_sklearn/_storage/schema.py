@@ -11,25 +11,25 @@ from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from .._artifacts.gating import Gate
-from .._estimators.ajdc import AJDC
-from .._estimators.artifact_remover import ArtifactRemover
-from .._estimators.band_power import BandPower
-from .._estimators.block_unmixer import BlockUnmixer
-from .._estimators.classic import AMUSE, NSS, SOBI
-from .._estimators.cospectra_transformer import CospectraTransformer
-from .._estimators.features import AJDCFeatures
-from .._estimators.reducer import SubspaceReducer
-from .._estimators.semi_blind import SemiBlindUnmixer
-from .._estimators.unmixer import AJDCUnmixer
-from .._estimators.weighter import NonDiagonalityWeighter
+from .._cleaning.gating import Gate
+from .._cleaning.remover import ArtifactRemover
+from .._decoding.band_power import BandPower
+from .._decoding.features import AJDCFeatures
+from .._separation.ajdc import AJDC
+from .._separation.block_unmixer import BlockUnmixer
+from .._separation.classic import AMUSE, NSS, SOBI
+from .._separation.cospectra_transformer import CospectraTransformer
+from .._separation.reducer import SubspaceReducer
+from .._separation.running import Running, _Tail
+from .._separation.semi_blind import SemiBlindUnmixer
+from .._separation.unmixer import AJDCUnmixer
+from .._separation.weighter import NonDiagonalityWeighter
 from .._spectra.conditions import Conditions
 from .._spectra.fourier import Segmenter
 from .._spectra.matrix_set import DiagonalizationSet
 from .._spectra.pooling import Pooled
-from .._spectra.running import Running, _Tail
 from .._spectra.settings import IntervalSettings, Settings
-from .._spectra.weights import Weighting
+from .._unmixing.weights import Weighting
 
 # Files must open in every later release. To add, rename or reinterpret a field, or to rename
 # an argument, append a function here; that raises the format version. Item i gets the JSON

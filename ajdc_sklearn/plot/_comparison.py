@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arguments import check_number
-from .._signal import Signal
+from .._signal.signal import Signal
 from ._curves import busiest, excerpt, spectra, trace
 from ._scalp import channel_types
 

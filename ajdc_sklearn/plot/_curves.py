@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import periodogram
 
 from .._arguments import check_number
-from .._signal import Signal
+from .._signal.signal import Signal
 
 _BASELINE_SECONDS = 2.0
 _SEGMENT_SECONDS = 2.0

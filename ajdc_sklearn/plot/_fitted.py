@@ -6,10 +6,10 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from .._estimators.artifact_remover import ArtifactRemover
-from .._estimators.inputs import as_signal, channel_names
-from .._estimators.separator import Separator
-from .._signal import Signal
+from .._base.inputs import as_signal, channel_names
+from .._cleaning.remover import ArtifactRemover
+from .._separation.separator import Separator
+from .._signal.signal import Signal
 
 
 class Fitted:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.ajdc import AJDC
-from .._estimators.cospectra_transformer import CospectraTransformer
-from .._estimators.weighter import NonDiagonalityWeighter
-from .._spectra.cospectra import Cospectra
+from .._separation.ajdc import AJDC
+from .._separation.cospectra import Cospectra
+from .._separation.cospectra_transformer import CospectraTransformer
+from .._separation.weighter import NonDiagonalityWeighter
 from ._canvas import KEPT, grid_axes, plain
 from ._fitted import Fitted
 

@@ -1,1 +1,0 @@
-"""Recognize artifacts among sources, and cut them out. NumPy and SciPy only."""

@@ -1,0 +1,1 @@
+"""What the estimators share: reading and checking input, names, and unwrapping Pipelines."""

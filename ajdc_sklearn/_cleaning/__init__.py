@@ -1,0 +1,1 @@
+"""Recognize artifacts, and take them out of a signal."""

@@ -1,1 +1,0 @@
-"""The bridge to MNE-Python, which is imported only once one of its objects is at hand."""

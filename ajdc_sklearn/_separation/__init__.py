@@ -1,0 +1,1 @@
+"""AJDC, its four steps, and the other separators."""

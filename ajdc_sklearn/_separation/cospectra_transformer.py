@@ -1,0 +1,191 @@
+"""The first step: from a signal to its cospectra."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+
+from .._base.inputs import (
+    check_length,
+    check_orientation,
+    check_separable,
+    read_sfreq,
+    remember_channels,
+)
+from .._base.transformer import SignalTransformer
+from .._signal.signal import Signal
+from .._spectra.balance import read_groups
+from .._spectra.conditions import read_conditions
+from .._spectra.sample_weights import read_sample_weight, without_zeros
+from .._spectra.settings import Settings, make_settings
+from .cospectra import Cospectra
+
+
+class CospectraTransformer(SignalTransformer):
+    """Turn a signal into :class:`Cospectra`, the set of matrices that AJDC diagonalizes.
+
+    The set spans frequencies, time intervals and the conditions in ``y``.
+
+    Parameters
+    ----------
+    sfreq : float, optional
+        Sampling rate in hertz. An MNE object brings its own.
+    window : float, default=1.0
+        Seconds in a Welch segment, rounded to whole samples. Bins are ``1 / window`` apart.
+    overlap : float, default=0.5
+        Share of a segment that the next one covers too, from 0 to under 1.
+    fmin, fmax : float or None, default=1.0 and 40.0
+        The band in hertz, both ends included. None stands for 0 and for ``sfreq / 2``.
+    taper : str or tuple, default="hann"
+        The window function of the Welch segments, as for ``scipy.signal.get_window``.
+    signatures : str or tuple of str, default=("frequency", "time")
+        ``"frequency"`` gives a matrix for each bin and condition, and separates sources whose
+        spectra differ. ``"time"`` gives a matrix for each interval and band, and separates
+        sources whose power changes. Together, each has half of the weight.
+    bands : sequence of (low, high), "bins" or None, default=None
+        The bands of the time signature, each with its lower edge but not its upper one
+        (unless that is ``fmax``). None is the whole band, and ``"bins"`` makes every bin a
+        band: the full grid of frequencies and intervals.
+    interval : float or None, default=0.5
+        Seconds in an interval of the time signature. None makes each epoch one interval.
+    n_jobs : int, optional
+        Threads that share the pass over a long signal; -1 uses every core.
+    average_epochs : bool, default=False
+        Average the first intervals of all epochs of a condition, then the second ones, and so
+        on. This contrasts the times before and after an event.
+    max_intervals : int or None, default=48
+        With more intervals than this, like ones are pooled into about this many clusters,
+        which bounds the size of the set. None keeps them all.
+    quadrature : bool, default=False
+        Add the quadrature spectrum of each bin and condition to the set. It shows lagged
+        coupling, which ``BlockUnmixer`` uses; the solvers on Pham's criterion refuse it.
+    nan_policy : {"raise", "omit"}, default="raise"
+        ``"omit"`` skips the samples at which a channel is NaN or infinite. No segment spans them.
+
+    Attributes
+    ----------
+    freqs_ : ndarray of shape (n_freqs,)
+    conditions_ : ndarray or None
+        The label of each condition, or a row of labels if ``y`` has several columns.
+    n_features_in_ : int
+        The number of channels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> epochs = np.random.default_rng(0).normal(size=(10, 4, 256))
+    >>> cospectra = CospectraTransformer(sfreq=128, fmin=8, fmax=12).fit_transform(epochs)
+    >>> cospectra.freqs
+    array([ 8.,  9., 10., 11., 12.])
+    >>> np.asarray(cospectra).shape
+    (10, 5, 4, 4)
+    """
+
+    def __init__(
+        self,
+        sfreq: float | None = None,
+        window: float = 1.0,
+        overlap: float = 0.5,
+        fmin: float | None = 1.0,
+        fmax: float | None = 40.0,
+        taper: str | tuple = "hann",
+        signatures: str | Sequence[str] = ("frequency", "time"),
+        bands: Sequence[tuple[float, float]] | str | None = None,
+        interval: float | None = 0.5,
+        n_jobs: int | None = None,
+        *,
+        average_epochs: bool = False,
+        max_intervals: int | None = 48,
+        quadrature: bool = False,
+        nan_policy: str = "raise",
+    ) -> None:
+        self.sfreq = sfreq
+        self.window = window
+        self.overlap = overlap
+        self.fmin = fmin
+        self.fmax = fmax
+        self.taper = taper
+        self.signatures = signatures
+        self.bands = bands
+        self.interval = interval
+        self.n_jobs = n_jobs
+        self.average_epochs = average_epochs
+        self.max_intervals = max_intervals
+        self.quadrature = quadrature
+        self.nan_policy = nan_policy
+
+    def fit(
+        self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None
+    ) -> "CospectraTransformer":
+        """Check the settings against the signal, and read the conditions.
+
+        Parameters
+        ----------
+        X : array, DataFrame, list, or MNE Raw or Epochs
+            Epochs ``(n_epochs, n_channels, n_times)``, one recording ``(n_times,
+            n_channels)``, or a list of ``(n_channels, n_times_i)`` arrays.
+        y : array of shape (n,) or (n, n_factors), optional
+            The condition of each epoch, or of each sample of one recording. With several
+            columns, each combination is a condition. A continuous column defines none.
+        groups : array of shape (n_epochs,), optional
+            The subject of each epoch or list item, for one separation of them all. Each
+            subject then counts equally, whatever its amplitude and length.
+        sample_weight : array of shape (n,), optional
+            The relative weight of each epoch or list item, or of each sample of one recording,
+            where a segment takes the mean. Data of weight 0 are cut out.
+        """
+        self._fit(self._signal(X), y, groups, sample_weight)
+        return self
+
+    def inverse_transform(self, X: Any) -> Any:
+        """The signal behind a :class:`Cospectra`. A signal from a later step passes as it is."""
+        self._check_fitted()
+        return X.signal.map(np.asarray) if isinstance(X, Cospectra) else X
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = []
+        return tags
+
+    def _settings_for(self, signal: Signal) -> Settings:
+        arguments = self.get_params(deep=False) | {"sfreq": read_sfreq(self.sfreq, signal)}
+        del arguments["nan_policy"]
+        return make_settings(**arguments)
+
+    def _fit(
+        self, signal: Signal, y: Any, groups: Any = None, sample_weight: Any = None
+    ) -> Cospectra:
+        settings = self._settings_for(signal)
+        check_orientation(signal)
+        check_separable(signal)
+        signal.check_finite()
+        check_length(signal, settings.welch.length, settings.welch.sfreq)
+        weights = read_sample_weight(sample_weight, signal, settings.welch.length)
+        labelling = read_conditions(y, without_zeros(signal, weights), settings.welch.length)
+        subjects = read_groups(groups, signal)
+
+        self._settings = settings
+        # transform takes no y, yet on the fitted signal it must agree with fit_transform.
+        unlabelled = labelling is None and subjects is None and weights is None
+        self._labelled = None if unlabelled else (signal.fingerprint(), labelling, subjects)
+        self._sample_weight = weights
+        self.freqs_ = settings.welch.freqs
+        self.conditions_ = None if labelling is None else labelling.labels
+        remember_channels(self, signal)
+        return Cospectra(signal, settings, labelling, subjects, sample_weight=weights)
+
+    def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> Cospectra:
+        cospectra = self._fit(self._signal(X), y, **fit_params)
+        cospectra.pool()  # here, so that a Pipeline's memory stores the spectra with this step
+        return cospectra
+
+    def _transform(self, X: Any) -> Cospectra:
+        signal = self._read(X)
+        read_sfreq(self._settings.welch.sfreq, signal)
+        signal.check_finite()
+        if self._labelled is not None and self._labelled[0] == signal.fingerprint():
+            return Cospectra(
+                signal, self._settings, *self._labelled[1:], sample_weight=self._sample_weight
+            )
+        return Cospectra(signal, self._settings)

@@ -1,0 +1,1 @@
+"""One view of every input, with all that it carries besides its samples."""

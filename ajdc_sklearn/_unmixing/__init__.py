@@ -1,0 +1,1 @@
+"""From a diagonalization set to sources, on plain arrays: weights, subspace and priors."""

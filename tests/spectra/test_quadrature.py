@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from ajdc_sklearn import AJDC, CospectraTransformer, amari_index
+
+from ..truth import assert_close, scipy_cross_spectra
+
+
+@pytest.mark.parametrize("window", [1, 2])
+def test_cross_and_quadrature_spectra_match_scipy(epoched, window):
+    transformer = CospectraTransformer(128, window, fmin=None, fmax=None, quadrature=True)
+    cospectra = transformer.fit_transform(epoched.X)
+    expected = np.array([scipy_cross_spectra(e, 128, nperseg=128 * window)[1] for e in epoched.X])
+    assert_close(cospectra.cross_spectra(), expected)
+    assert_close(cospectra.quadrature_spectra(), expected.imag)
+    members = cospectra.diagonalization_set
+    assert_close(members.matrices[members.signature == "quadrature"], expected.imag.mean(axis=0))
+
+
+@pytest.mark.parametrize("solver", ["ffdiag", "uwedge", "jacobi"])
+def test_least_squares_solvers_take_quadrature_members(mixture, solver):
+    ajdc = AJDC(128, solver=solver, quadrature=True).fit(mixture.X)
+    assert len(ajdc.weights_) == len(AJDC(128).fit(mixture.X).weights_) + 40
+    assert amari_index(ajdc.components_, mixture.mixing) < 0.04
+
+
+def test_the_default_solver_says_that_it_cannot(mixture):
+    with pytest.raises(ValueError, match="cannot take quadrature"):
+        AJDC(128, quadrature=True).fit(mixture.X)
