@@ -16,11 +16,14 @@ from ._separation.unmixer import AJDCUnmixer
 from ._separation.weighter import NonDiagonalityWeighter
 from ._spectra.matrix_set import DiagonalizationSet
 from ._storage.models import load, save
+from ._storage.old_pickles import serve_old_modules
 from .ajd import joint_diagonalize
 from .datasets import make_mixture
 from .metrics import amari_index
 
 __version__ = "0.1.0"
+
+serve_old_modules()
 
 __all__ = [
     "AJDC",

@@ -21,7 +21,7 @@ describe to be imported."""
 _TABLES = ("Parameters", "Attributes", "Returns", "Raises", "Warns")
 # The steps call these on each other; they are no part of the interface.
 _INTERNAL = {
-    "Cospectra": ("labelled", "pool", "whitener"),
+    "Cospectra": ("clustered_by", "labelled", "pool", "whitener"),
     "DiagonalizationSet": ("band_means", "select"),
 }
 

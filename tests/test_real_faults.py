@@ -198,7 +198,7 @@ def test_cleaning_keeps_the_level_of_a_flat_channel(name, keep_residual):
     data = np.column_stack([blinks()[0], np.full(len(blinks()[0]), 7.0)])
     cleaned = REMOVERS[name](SFREQ).set_params(keep_residual=keep_residual).fit_transform(data)
     assert_close(cleaned[:, :-1], REMOVERS[name](SFREQ).fit_transform(data[:, :-1]), 1e-4)
-    np.testing.assert_allclose(cleaned[:, -1], 7.0 * keep_residual, atol=1e-9)
+    np.testing.assert_allclose(cleaned[:, -1], 7.0 * (keep_residual or name == "local"), atol=1e-9)
 
 
 def drop_out(data):

@@ -1,21 +1,45 @@
 """What all the transformers share: reading input, names, and ``set_output``."""
 
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_choice
+from .._signal.carrier import export, pass_on
+from .._signal.reading import as_signal, is_read
 from .._signal.signal import Signal
-from .inputs import as_signal, channel_names, match_channels
+from .._types import Labels, Output, SignalLike
+from .inputs import channel_names
+from .matching import Match, Use, match
+
+
+def find_weights(fit_params: dict[str, Any]) -> np.ndarray | None:
+    """The ``sample_weight`` among the arguments of a fit, or of a step of a Pipeline."""
+    for name, value in fit_params.items():
+        if name.rpartition("__")[2] == "sample_weight" and value is not None:
+            return np.asarray(value, dtype=float)
+    return None
+
+
+def takes_signals(estimator: object) -> bool:
+    """Whether this is one of our steps. A user's subclass may expect what its caller passed."""
+    package = __name__.partition(".")[0] + "."
+    return isinstance(estimator, SignalTransformer) and all(
+        getattr(type(estimator), method).__module__.startswith(package)
+        for method in ("fit", "transform", "fit_transform")
+    )
 
 
 class _TableOutput(TransformerMixin):
     """scikit-learn wraps this ``transform`` to return the container chosen by ``set_output``."""
 
-    def transform(self, X: Any, *, table: np.ndarray) -> Any:
+    def transform(self, X: object, *, table: np.ndarray) -> Output:
         return table
 
 
@@ -26,21 +50,32 @@ class _AnyOutput:
     the same reason subclasses override ``_transform`` and ``_fit_transform`` instead.
     """
 
-    def transform(self: Any, X: Any) -> Any:
+    def transform(self: Any, X: SignalLike) -> Output:
         """Apply the fitted step to ``X``. The class describes what comes out."""
         return self._as_output(X, self._transform(X))
 
-    def fit_transform(self: Any, X: Any, y: Any = None, **fit_params: Any) -> Any:
+    def fit_transform(self: Any, X: SignalLike, y: Labels = None, **fit_params: Any) -> Output:
         """Fit to ``X`` and transform it, with the result of ``fit(X, y).transform(X)``."""
-        return self._as_output(X, self._fit_transform(X, y, **fit_params))
+        as_given = is_read(X) or not takes_signals(self)
+        given = X if as_given else self._signal(X, self._names_for_fit())
+        result = self._fit_transform(given, y, **fit_params)
+        if isinstance(result, Signal) and (weights := find_weights(fit_params)) is not None:
+            result = replace(result, weights=weights)
+        return self._as_output(X, result)
 
 
 class SignalTransformer(_AnyOutput, _TableOutput, BaseEstimator):  # type: ignore[misc]
-    """A transformer of signals in any accepted layout."""
+    """A transformer of signals in any accepted layout.
+
+    The public methods read their input once. ``_transform`` and ``_fit_transform`` take and give
+    a Signal, or give a table or a Cospectra.
+    """
 
     n_features_in_: int
     # Estimators that can skip NaN take this as an argument.
     nan_policy = "raise"
+    # Likewise those that read conditions in y.
+    target = "auto"
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Names of the output's channels, sources or features."""
@@ -68,11 +103,20 @@ class SignalTransformer(_AnyOutput, _TableOutput, BaseEstimator):  # type: ignor
     def __sklearn_is_fitted__(self) -> bool:
         return "n_features_in_" in vars(self)
 
-    def _transform(self, X: Any) -> Any:
+    def _transform(self, X: SignalLike) -> Any:
         raise NotImplementedError
 
-    def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> Any:
-        return self.fit(X, y, **fit_params)._transform(X)
+    def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> Any:
+        self.fit(X, y, **fit_params)
+        return self._transform(replace(X, matched=True) if isinstance(X, Signal) else X)
+
+    def _names_for_fit(self) -> tuple[str, ...] | None:
+        """The channels to read of an MNE object, if they are settled before the fit."""
+        return None
+
+    def _use(self) -> Use:
+        """What of the fit the result of ``transform`` rests on."""
+        return Use()
 
     def _names_out(self, names_in: list[str]) -> list[str]:
         return names_in
@@ -82,22 +126,46 @@ class SignalTransformer(_AnyOutput, _TableOutput, BaseEstimator):  # type: ignor
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
 
-    def _read(self, X: Any) -> Signal:
-        """The signal in ``X``, which must have the channels seen in ``fit``."""
-        self._check_fitted()
-        signal = self._signal(X, channel_names(self))
-        match_channels(self, signal)
-        return signal
+    def _read(self, X: SignalLike) -> Signal:
+        """The signal in ``X``, as the fit would have recorded it."""
+        return self._match(X).adapted
 
-    def _signal(self, X: Any, names: tuple[str, ...] | None = None) -> Signal:
+    def _match(self, X: SignalLike, use: Use | None = None) -> Match:
+        self._check_fitted()
+        names = channel_names(self)
+        signal = self._signal(X, names)
+        found = match(self, signal, self._use() if use is None else use)
+        if names and not signal.channel_names and not is_read(X):
+            warnings.warn(
+                f"X does not have valid feature names, but {type(self).__name__} was fitted with "
+                "feature names. Its channels are taken to be in the order of feature_names_in_.",
+                stacklevel=5,
+            )
+        return found
+
+    def _signal(self, X: SignalLike, names: tuple[str, ...] | None = None) -> Signal:
         """The signal in ``X``. Where NaN is to be omitted, it lies outside the spans."""
         signal = as_signal(X, names)
         omit = check_choice("nan_policy", self.nan_policy, ("raise", "omit")) == "omit"
         return signal.without_nan() if omit else signal
 
-    def _as_output(self, X: Any, result: Any) -> Any:
+    def _as_output(self, X: Any, result: Any) -> Output:
+        if isinstance(result, Signal):
+            # Only a table gets column names from scikit-learn; epochs carry theirs along.
+            if (
+                not result.is_continuous
+                and chosen_output(self, get_config()["transform_output"]) != "default"
+            ):
+                names = tuple(self.get_feature_names_out())
+                result = replace(result, context=replace(result.context, names=names))
+            result = export(result)
         if not (isinstance(result, np.ndarray) and result.ndim == 2):
             return result
         # A DataFrame lends its index only to a table with the same rows.
-        same_rows = hasattr(X, "columns") and len(X) == len(result)
-        return _TableOutput.transform(self, X if same_rows else None, table=result)
+        same_rows = hasattr(X, "columns") and np.shape(X)[0] == len(result)
+        return pass_on(result, _TableOutput.transform(self, X if same_rows else None, table=result))
+
+
+def chosen_output(estimator: BaseEstimator, default: str | None = None) -> str | None:
+    """What ``set_output`` chose. scikit-learn has no public way to ask."""
+    return vars(estimator).get("_sklearn_output_config", {}).get("transform", default)

@@ -13,10 +13,10 @@ from scipy import signal
 
 from .evidence import Evidence, ratio
 
-THRESHOLD = 0.5
+_THRESHOLD = 0.5
 # Channels by their names, which may carry a prefix such as "EEG " or a suffix such as "-Ref".
 REFERENCE_NAMES = {
-    "eog": re.compile(r"eog|^(loc|roc)\b", re.IGNORECASE),
+    "eog": re.compile(r"eog|^(loc|roc)\b(?!\W*\d)", re.IGNORECASE),  # LOC-1 is a depth contact
     "ecg": re.compile(r"e[ck]g", re.IGNORECASE),
 }
 _NEAR_THE_EYES = re.compile(r"eog|^(eeg\W*)?(fp[12z]|af[3-9z]|af10|f[7-9]|f10)(?![0-9a-z])", re.I)
@@ -31,6 +31,11 @@ class Verdict(NamedTuple):
     reasons: list[str]
 
 
+def found_by(scores: dict[str, np.ndarray], source: int) -> list[str]:
+    """The detectors that take a source for an artifact."""
+    return [name for name, values in scores.items() if values[source] > _THRESHOLD]
+
+
 def _above(values: np.ndarray, threshold: float) -> np.ndarray:
     """The score of an unbounded measure."""
     values = np.maximum(values, 0)
@@ -39,7 +44,7 @@ def _above(values: np.ndarray, threshold: float) -> np.ndarray:
 
 def _share_above(shares: np.ndarray, threshold: float) -> np.ndarray:
     """The score of a measure that runs from 0 to 1."""
-    return np.interp(shares, [0, threshold, 1], [0, THRESHOLD, 1])
+    return np.interp(shares, [0, threshold, 1], [0, _THRESHOLD, 1])
 
 
 def _kurtosis(standardized: np.ndarray) -> np.ndarray:

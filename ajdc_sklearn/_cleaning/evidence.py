@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import signal
+
+from .._signal.lazy import Samples
 
 _BLOCK_SECONDS = 30
 _MAX_SECONDS = 600
@@ -13,21 +16,22 @@ _MAX_SECONDS = 600
 _UNIT_GAP = 30
 
 
-def sample_records(records: Sequence[np.ndarray], sfreq: float) -> list[np.ndarray]:
+def sample_records(
+    records: Sequence[Samples], sfreq: float, rows: list[int] | slice = slice(None)
+) -> list[np.ndarray]:
     """Up to ten minutes of ``(n, n_times)`` records, in blocks spread evenly over them."""
-    blocks = [
-        block
-        for record in records
-        for block in np.array_split(
-            record, max(1, round(record.shape[1] / sfreq / _BLOCK_SECONDS)), 1
-        )
-    ]
+    blocks = []
+    for record in records:
+        n_times = record.shape[1]
+        count = max(1, round(n_times / sfreq / _BLOCK_SECONDS))
+        edges = np.cumsum([0, *(n_times // count + (np.arange(count) < n_times % count))])
+        blocks += [record[None][:, :, start:stop][0] for start, stop in pairwise(edges)]
     shortest = min(sfreq, max(block.shape[1] for block in blocks))
     blocks = [block for block in blocks if block.shape[1] >= int(shortest)]
     seconds = sum(block.shape[1] for block in blocks) / sfreq
     count = min(len(blocks), int(np.ceil(len(blocks) * _MAX_SECONDS / seconds)))
     chosen = np.linspace(0, len(blocks) - 1, count).round().astype(int)
-    return [np.asarray(blocks[index], dtype=np.float64) for index in chosen]
+    return [np.asarray(blocks[index], dtype=np.float64)[rows] for index in chosen]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,7 @@ class Evidence:
         """Frequencies, and each source's Welch density."""
         length = min(round(self.sfreq), *(block.shape[1] for block in self.blocks))
         estimates = [
-            signal.welch(stack, self.sfreq, nperseg=length) for stack in _stacks(self.blocks)
+            signal.welch(stack, self.sfreq, nperseg=length) for stack in equal_stacks(self.blocks)
         ]
         return estimates[0][0], np.concatenate([density for _, density in estimates]).mean(axis=0)
 
@@ -79,24 +83,30 @@ class Evidence:
             levels[channels] = np.median(levels[channels])
         return ratio(self.patterns, levels[:, None])
 
-    def filtered(self, low: float, high: float, reference: str | None = None) -> np.ndarray:
-        """The sources, or some reference channels, band-passed and standardized, end to end."""
-        blocks = self.blocks if reference is None else self.references[reference]
-        sections = signal.butter(3, [low, high], "bandpass", fs=self.sfreq, output="sos")
-        parts = []
-        for stack in _stacks(blocks):
-            padding = min(stack.shape[2] - 1, round(self.sfreq / low))
-            parts += list(signal.sosfiltfilt(sections, stack - stack[:, :, :1], padlen=padding))
-        joined = np.concatenate(parts, axis=1)
+    def filtered(self, low: float, high: float) -> np.ndarray:
+        """The sources, band-passed and standardized, end to end."""
+        joined = self._band_passed(self.blocks, low, high)
         joined -= joined.mean(axis=1, keepdims=True)
         return ratio(joined, joined.std(axis=1, keepdims=True))
+
+    def _band_passed(self, blocks: list[np.ndarray], low: float, high: float) -> np.ndarray:
+        sections = signal.butter(3, [low, high], "bandpass", fs=self.sfreq, output="sos")
+        parts = []
+        for stack in equal_stacks(blocks):
+            padding = min(stack.shape[2] - 1, round(self.sfreq / low))
+            parts += list(signal.sosfiltfilt(sections, stack - stack[:, :, :1], padlen=padding))
+        return np.concatenate(parts, axis=1)
 
     def likeness(self, filtered: np.ndarray, low: float, high: float, reference: str) -> np.ndarray:
         """Each filtered source's strongest correlation with a reference channel; 0 without any."""
         if reference not in self.references:
             return np.zeros(self.n_sources)
-        products = filtered @ self.filtered(low, high, reference).T / filtered.shape[1]
-        return np.nan_to_num(np.abs(products)).max(axis=1)
+        channels = self._band_passed(self.references[reference], low, high)
+        # A channel may be missing from some records, and counts where it is not.
+        known = np.isfinite(channels)
+        channels[~known] = 0
+        sizes = np.sqrt(filtered**2 @ known.T * (channels**2).sum(axis=1))
+        return np.abs(ratio(filtered @ channels.T, sizes)).max(axis=1)
 
 
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
@@ -104,7 +114,7 @@ def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)
 
 
-def _stacks(blocks: list[np.ndarray]) -> list[np.ndarray]:
+def equal_stacks(blocks: list[np.ndarray]) -> list[np.ndarray]:
     """Neighbouring blocks of equal length as one array, to filter them in one call."""
     edges = np.flatnonzero(np.diff([block.shape[1] for block in blocks])) + 1
     return [np.array([blocks[i] for i in run]) for run in np.split(np.arange(len(blocks)), edges)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._signal.screening import screen
 from .._signal.signal import Signal
+from .._types import Estimator
 from .detectors import DETECTORS, REFERENCE_NAMES
 from .evidence import Evidence, sample_records
 
@@ -34,7 +35,7 @@ def split_exclude(exclude: Any) -> tuple[list[str], Any]:
     return detectors, [item for item in items if not isinstance(item, str)]
 
 
-def check_indices(exclude: Any, n_sources: int) -> np.ndarray:
+def check_indices(exclude: Any, n_sources: int, name: str = "exclude") -> np.ndarray:
     """Indices or a mask, as sorted indices."""
     chosen = np.atleast_1d(list(exclude) if isinstance(exclude, set) else exclude)
     if exclude is None or not chosen.size:
@@ -43,26 +44,26 @@ def check_indices(exclude: Any, n_sources: int) -> np.ndarray:
         return np.flatnonzero(chosen)
     if chosen.dtype.kind not in "iu":
         raise ValueError(
-            f"exclude must give source indices, detector names, or one boolean for each of the "
+            f"{name} must give source indices, detector names, or one boolean for each of the "
             f"{n_sources} sources; got {exclude!r}."
         )
     outside = chosen[(chosen < 0) | (chosen >= n_sources)]
     if outside.size:
         raise ValueError(
-            f"exclude holds {outside.tolist()}, out of range for {n_sources} sources. "
+            f"{name} holds {outside.tolist()}, out of range for {n_sources} sources. "
             f"Use indices from 0 to {n_sources - 1}."
         )
     return np.unique(chosen).astype(int)
 
 
-def widen_band(unmixer: Any, sfreq: float | None) -> None:
+def widen_band(unmixer: Estimator, sfreq: float | None) -> None:
     """Raise a default ``fmax`` in an unfitted unmixer, to take in muscle and mains."""
     arguments = unmixer.get_params()
     for name, value in arguments.items():
         prefix = name.removesuffix("fmax")
         if prefix == name or value != _DEFAULT_FMAX or arguments.get(f"{prefix}mask") is not None:
             continue
-        rate = arguments.get(f"{prefix}sfreq") or sfreq
+        rate = sfreq or arguments.get(f"{prefix}sfreq")
         if isinstance(rate, int | float | np.number) and rate > 0:
             unmixer.set_params(**{name: min(CLEANING_FMAX, float(rate) / 2)})
 
@@ -72,19 +73,31 @@ def gather_evidence(
 ) -> Evidence:
     """Reference channels are those of an EOG or ECG type, and separated ones named so."""
     # A dropout or a spike reaches every source, and would pass for an artifact in each.
-    if sensors is None:
-        return Evidence(sample_records(screen(sources, sfreq).usable_records(), sfreq), sfreq)
-    sensors = screen(sensors, sfreq)
-    blocks = sample_records(replace(sources, spans=sensors.spans).usable_records(), sfreq)
+    spans = screen((sources if sensors is None else sensors).counted(), sfreq).spans
+
+    def blocks(signal: Signal, rows: list[int] | slice = slice(None)) -> list[np.ndarray]:
+        parts = replace(signal, spans=spans).parts()
+        return sample_records([record for part in parts for record in part.stack], sfreq, rows)
+
+    names = None if sensors is None else _scalp_names(sensors)
     references = {}
     for kind, pattern in REFERENCE_NAMES.items():
-        rows = [i for i, name in enumerate(sensors.channel_names or ()) if pattern.search(name)]
-        if kind in sensors.references:
-            records = sensors.like(sensors.references[kind].map(np.asarray)).usable_records()
-        elif rows:
-            records = [np.asarray(record)[rows] for record in sensors.usable_records()]
-        else:
-            continue
-        references[kind] = sample_records(records, sfreq)
-    fits = patterns is not None and patterns.shape == (sensors.n_channels, sources.n_channels)
-    return Evidence(blocks, sfreq, references, patterns if fits else None, sensors.channel_names)
+        found = [blocks(sources.references[kind])] if kind in sources.references else []
+        rows = [index for index, name in enumerate(names or ()) if pattern.search(name)]
+        found += [blocks(sensors, rows)] if sensors is not None and rows else []
+        if found:
+            references[kind] = [np.vstack(same) for same in zip(*found, strict=True)]
+    shape = sensors and (sensors.n_channels, sources.n_channels)
+    fits = patterns is not None and patterns.shape == shape
+    return Evidence(blocks(sources), sfreq, references, patterns if fits else None, names)
+
+
+def _scalp_names(sensors: Signal) -> list[str] | None:
+    """The names that can tell a place on the scalp: not those of depth contacts or of MEG."""
+    if (names := sensors.channel_names) is None:
+        return None
+    types = sensors.context.types or ("eeg",) * len(names)
+    return [
+        name if kind in ("eeg", "csd", "eog", "ecg") else ""
+        for name, kind in zip(names, types, strict=True)
+    ]

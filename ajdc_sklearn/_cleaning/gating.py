@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
-from .evidence import ratio
+from .evidence import equal_stacks, ratio
 
 # Short enough that some frames fall between two heartbeats.
 _FRAME_SECONDS = 0.25
@@ -27,15 +27,34 @@ _FALLING_HZ = 15
 _DRIFT_HZ = 0.5
 # Beyond this multiple of the usual swing lies a spike, which a low-pass would smear over seconds.
 _LARGEST_DRIFT = 100
+# Samples whose frames are held at once.
+_LEARNING_SIZE = 2**17
+# In a shorter record a blink cannot be told from the level.
+SHORTEST_SECONDS = 0.6
 
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """Each source's ``background`` ``(n_sources, n_bins)``, and how much of its drift goes."""
+    """Each source's ``background`` ``(n_sources, n_bins)``, and how much of its drift goes.
+
+    ``sources`` numbers the rows, if they are not all of a separation's sources.
+    """
 
     sfreq: float
     background: np.ndarray
     drift_gain: np.ndarray
+    sources: np.ndarray | None = None
+
+    def select(self, sources: np.ndarray) -> "Gate":
+        """The gate of some sources."""
+        known = np.arange(len(self.background)) if self.sources is None else self.sources
+        if unknown := np.setdiff1d(sources, known).tolist():
+            raise ValueError(
+                f"exclude_ holds {unknown}, whose background this saved model did not keep. Fit it "
+                "again with these sources in exclude."
+            )
+        rows = np.searchsorted(known, sources)
+        return Gate(self.sfreq, self.background[rows], self.drift_gain[rows])
 
     def artifact(self, sources: np.ndarray) -> np.ndarray:
         """What to remove from ``(..., n_sources, n_times)``. The level of a record stays."""
@@ -51,16 +70,25 @@ class Gate:
 
 def learn_gate(blocks: Sequence[np.ndarray], sfreq: float) -> Gate:
     """Measure the background in blocks ``(n_sources, n_times)``."""
-    frames = [_analyse(_split_drift(block, sfreq)[1], sfreq) for block in blocks]
-    power = np.abs(np.concatenate(frames, axis=1)) ** 2
+    step = max(1, _LEARNING_SIZE // sum(block.shape[1] for block in blocks))
+    starts = range(0, len(blocks[0]), step)
+    parts = [_learn([block[start : start + step] for block in blocks], sfreq) for start in starts]
+    return Gate(sfreq, *(np.concatenate(values) for values in zip(*parts, strict=True)))
+
+
+def _learn(blocks: list[np.ndarray], sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    spectra = [_analyse(_split_drift(stack, sfreq)[1], sfreq) for stack in equal_stacks(blocks)]
+    power = np.concatenate([p for each in spectra for p in each.real**2 + each.imag**2], axis=1)
     # The power of a Gaussian bin is exponential, which ties this quantile to the mean.
     background = np.quantile(power, _QUANTILE, axis=1) / -np.log(1 - _QUANTILE)
     falling = fft.rfftfreq(_frame_length(sfreq), 1 / sfreq) >= _FALLING_HZ
     background[:, falling] = np.minimum.accumulate(background[:, falling], axis=1)
     # Drift is artifact in a source whose lowest bin mostly is, as with the eyes.
-    lowest = power[..., 0]
-    gated = ratio((_gains(power, background[:, None])[..., 0] * lowest).sum(1), lowest.sum(1))
-    return Gate(sfreq, background, np.interp(gated, [0.6, 0.8], [0, 1]))
+    lowest, near = power[..., 0], slice(_SMOOTHING_BINS)
+    gated = ratio(
+        (_gains(power[..., near], background[:, None, near])[..., 0] * lowest).sum(1), lowest.sum(1)
+    )
+    return background, np.interp(gated, [0.6, 0.8], [0, 1])
 
 
 def _gains(power: np.ndarray, background: np.ndarray) -> np.ndarray:

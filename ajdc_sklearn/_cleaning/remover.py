@@ -1,5 +1,6 @@
 """The filter A R B, which takes chosen sources out of a signal."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,17 +8,23 @@ from typing import Any
 import numpy as np
 from sklearn import get_config
 from sklearn.base import clone
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from .._arguments import check_choice, check_sfreq
-from .._base.inputs import as_signal, remember_channels
-from .._base.nesting import last_step
-from .._base.transformer import SignalTransformer
-from .._separation.separator import read_sources
+from .._base.inputs import channel_names, remember_channels
+from .._base.matching import Use, match
+from .._base.nesting import last_step, unwrap
+from .._base.transformer import SignalTransformer, find_weights
+from .._separation.separator import read_sources, source_names
+from .._signal.context import same_rate
 from .._signal.signal import Signal
-from .detectors import DETECTORS, THRESHOLD
+from .._types import Estimator, Labels, Output, SignalLike
+from .detectors import DETECTORS, found_by
 from .exclusion import check_indices, gather_evidence, split_exclude, widen_band
-from .gating import learn_gate
+from .gating import Gate, learn_gate
+from .removal import as_floats, remove, silence
+from .unmixing import input_for, mix, sensor_separator, separate
 
 
 class ArtifactRemover(SignalTransformer):
@@ -46,7 +53,7 @@ class ArtifactRemover(SignalTransformer):
         brain signal that leaks into it, and keeps the rank and the channels' levels.
     sfreq : float, optional
         The sampling rate, for detectors and local removal, where neither the unmixer nor an
-        MNE object gives it: at the end of a Pipeline.
+        MNE object gives it: at the end of a Pipeline that is given arrays.
     widen_band : bool, default=True
         Muscle and line noise lie above 40 Hz. With those detectors, an unmixer whose ``fmax``
         is 40, the default, is fitted up to 100 Hz or the Nyquist frequency instead.
@@ -57,7 +64,8 @@ class ArtifactRemover(SignalTransformer):
     Attributes
     ----------
     exclude_ : ndarray of int
-        The removed sources, in ascending order.
+        The removed sources, in ascending order. Assign other indices to remove those instead,
+        without a new fit.
     scores_ : dict of ndarray of shape (n_components,)
         Each detector's score for each source, from 0 to 1. Above 0.5 it is removed.
     reasons_ : dict of list of str
@@ -74,9 +82,11 @@ class ArtifactRemover(SignalTransformer):
     ((7680, 8), 6)
     """
 
+    _named: np.ndarray | None = None
+
     def __init__(
         self,
-        unmixer: Any = None,
+        unmixer: Estimator = None,
         exclude: Sequence[int | str] | str | Callable = (),
         output: str = "sources",
         keep_residual: bool = False,
@@ -95,11 +105,12 @@ class ArtifactRemover(SignalTransformer):
         self.widen_band = widen_band
         self.nan_policy = nan_policy
 
-    def fit(self, X: Any, y: Any = None, **fit_params: Any) -> "ArtifactRemover":
+    def fit(self, X: SignalLike, y: Labels = None, **fit_params: Any) -> "ArtifactRemover":
         """Fit the unmixer, if there is one, to ``X`` and ``y``, and choose the sources.
 
         ``fit_params``, such as ``sample_weight`` and ``groups``, go to the unmixer's ``fit``:
-        all of them, or with metadata routing those that it requests.
+        all of them, or with metadata routing those that it requests. Data of weight 0 are
+        hidden from the detectors too.
         """
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", **fit_params)
@@ -107,54 +118,49 @@ class ArtifactRemover(SignalTransformer):
         check_choice("output", self.output, ("sources", "signal"))
         check_choice("removal", self.removal, ("whole", "local"))
         detectors, chosen = split_exclude(self.exclude)
-        signal = self._signal(X)
-        signal = signal if self.unmixer is None else signal.without_nan()  # or the unmixer refuses
-        unmixer, sources = self._separate(X, y, signal, detectors, fit_params)
-        if callable(chosen):
-            chosen = chosen(sources.map(_read_only))
-        excluded = check_indices(chosen, sources.n_channels)
+        signal = self._signal(X, self._names_for_fit())
+        unmixer, sensors, sources = self._separate(y, signal, detectors, fit_params)
+        named = check_indices(
+            chosen(sources.map(_read_only)) if callable(chosen) else chosen, sources.n_channels
+        )
 
         verdicts, gate = {}, None
         if detectors or self.removal == "local":
             separator = last_step(unmixer)
-            evidence = gather_evidence(
-                sources,
-                None if unmixer is None else signal,
-                getattr(separator, "mixing_", None),
-                self._rate(getattr(separator, "sfreq_", signal.sfreq)),
-            )
+            sfreq = self._rate(signal.sfreq or getattr(separator, "sfreq_", None))
+            evidence = gather_evidence(sources, sensors, getattr(separator, "mixing_", None), sfreq)
             evidence = replace(evidence, local_removal=self.removal == "local")
             verdicts = {name: DETECTORS[name](evidence) for name in detectors}
-            for verdict in verdicts.values():
-                excluded = np.union1d(excluded, np.flatnonzero(verdict.scores > THRESHOLD))
-            if self.removal == "local" and excluded.size:
-                gate = learn_gate([block[excluded] for block in evidence.blocks], evidence.sfreq)
+            # Of every source, since exclude_ may be edited later.
+            gate = learn_gate(evidence.blocks, sfreq) if self.removal == "local" else None
 
-        self.exclude_ = excluded
         self.scores_ = {name: verdict.scores for name, verdict in verdicts.items()}
         self.reasons_ = {name: verdict.reasons for name, verdict in verdicts.items()}
-        self.unmixer_: Any = unmixer
+        found = [source for source in range(sources.n_channels) if found_by(self.scores_, source)]
+        self.exclude_ = np.union1d(named, found).astype(int)
+        self.unmixer_: Estimator = unmixer
         self.n_components_ = sources.n_channels
-        self._gate = gate
+        self._gate: Gate | None = gate
+        self._named = named
         remember_channels(self, signal)
         return self
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: SignalLike) -> Output:
         """Drop the excluded sources from what ``transform`` gave, and go back to the sensors.
 
         Without an unmixer, return the sources with the excluded ones zero.
         """
         self._check_fitted()
         if self.output == "signal":
-            self._read(X)
-            X = self.unmixer_.transform(X)
-        kept = read_sources(X, self.n_components_).map(self._silence)
+            signal = self._match(self._signal(X, channel_names(self)), Use()).given
+            X = separate(self.unmixer_, replace(signal, matched=True))
+        kept = silence(read_sources(X, self.n_components_), self._excluded()).data
         return kept if self.unmixer_ is None else self.unmixer_.inverse_transform(kept)
 
-    def clean(self, X: Any) -> Any:
+    def clean(self, X: SignalLike) -> Output:
         """The signal without the excluded sources: a new array, list or MNE object like ``X``."""
-        signal = self._read(X)
-        return signal.rebuild(self._clean(X, signal))
+        cleaned, *spare = self._clean(X)
+        return cleaned.rebuild(*spare)
 
     def get_metadata_routing(self) -> MetadataRouter:
         """The routing of metadata from ``fit`` and ``fit_transform`` to the unmixer's ``fit``."""
@@ -165,22 +171,47 @@ class ArtifactRemover(SignalTransformer):
         mapping.add(caller="fit_transform", callee="fit")
         return router.add(unmixer=self.unmixer, method_mapping=mapping)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In a pickle of release 0.1.0, the gate has only the rows of the excluded sources."""
+        if state.get("_gate") is not None and "_named" not in state:
+            state = state | {"_gate": replace(state["_gate"], sources=state["exclude_"])}
+        super().__setstate__(state)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if steps := unwrap(self.unmixer):
+            tags.input_tags.allow_nan = get_tags(steps[0]).input_tags.allow_nan
+        return tags
+
+    def _names_for_fit(self) -> tuple[str, ...] | None:
+        """A frozen first step has its channels, in its own order."""
+        first = next(iter(unwrap(self.unmixer, thaw=False)), None)
+        inner = unwrap(first)
+        return channel_names(inner[0]) if inner and inner[0] is not first else None
+
     def _separate(
-        self, X: Any, y: Any, signal: Signal, detectors: list[str], fit_params: dict[str, Any]
-    ) -> tuple[Any, Signal]:
-        """The fitted unmixer and the sources."""
+        self, y: Labels, signal: Signal, detectors: list[str], fit_params: dict[str, Any]
+    ) -> tuple[Estimator, Signal | None, Signal]:
+        """The fitted unmixer, and the sensors and the sources that the detectors are to judge."""
         if self.unmixer is None:
             if self.output == "signal" or self.keep_residual or self.removal == "local":
                 raise _needs_unmixer("Each of output='signal', keep_residual and removal='local'")
             if fit_params:
                 raise _needs_unmixer(f"Fitting with {sorted(fit_params)}")
             signal.check_finite()
-            return None, signal
+            return None, None, signal
         unmixer = clone(self.unmixer)
         if self.widen_band and ("muscle" in detectors or "line" in detectors):
             widen_band(unmixer, signal.sfreq)
-        unmixer.fit(X, y, **fit_params)
-        return unmixer, signal.like(as_signal(unmixer.transform(X)).data)
+        separator = sensor_separator(unmixer)
+        if separator is not None and separator.__sklearn_is_fitted__():
+            # It is frozen. What the result needs is known, and checked, once sources are chosen.
+            signal = match(separator, signal, Use(None, separator._footprint)).adapted
+        unmixer.fit(input_for(unmixer, signal), y, **fit_params)
+        sources = separate(unmixer, replace(signal, matched=separator is not None))
+        weights = find_weights(fit_params)
+        sensors = signal if weights is None else replace(signal, weights=weights)
+        return unmixer, sensors.without_nan(), sources
 
     def _rate(self, known: float | None) -> float:
         if self.sfreq is None and known is None:
@@ -189,57 +220,72 @@ class ArtifactRemover(SignalTransformer):
                 "it to ArtifactRemover, or use ArtifactRemover(AJDC(sfreq=...), ...)."
             )
         sfreq = check_sfreq(known if self.sfreq is None else self.sfreq)
-        if known is not None and not np.isclose(sfreq, known, rtol=1e-6):
+        if known is not None and not same_rate(sfreq, known):
             raise ValueError(f"sfreq={sfreq:g} contradicts the data's {known:g} Hz. Leave it out.")
         return sfreq
 
-    def _clean(self, X: Any, signal: Signal) -> Any:
+    def _excluded(self) -> np.ndarray:
+        """``exclude_``, which the user may have edited, as sorted indices."""
+        chosen = split_exclude(self.exclude)[1]
+        if not (callable(chosen) or self._named is None) and not np.array_equal(
+            check_indices(chosen, self.n_components_), self._named
+        ):
+            warnings.warn(
+                "exclude has changed since the fit, and takes effect at the next one. To remove "
+                "other sources now, assign them to exclude_.",
+                stacklevel=4,
+            )
+        return check_indices(self.exclude_, self.n_components_, "exclude_")
+
+    def _use(self) -> Use:
+        separator = sensor_separator(self.unmixer_)
+        return Use() if separator is None else separator._use()
+
+    def _clean(self, X: SignalLike) -> list[Signal]:
+        self._check_fitted()
         if self.unmixer_ is None:
             raise _needs_unmixer("clean")
-        sources = as_signal(self.unmixer_.transform(X))
-        cleaned = self.unmixer_.inverse_transform(sources.map(self._remove))
-        if self.keep_residual:
-            explained = as_signal(self.unmixer_.inverse_transform(sources.data))
-            stacks = zip(as_signal(cleaned).stacks, signal.stacks, explained.stacks, strict=True)
-            for result, original, mixed in stacks:
-                result -= mixed
-                result += original
-        if sources.without_nan() is not sources:
-            # One NaN reaches every source, but the other channels must not be lost with it.
-            for result, original in zip(as_signal(cleaned).stacks, signal.stacks, strict=True):
-                np.copyto(result, np.asarray(original), where=~np.isfinite(result))
-        return cleaned
+        excluded, use = self._excluded(), self._use()
+        if (separator := sensor_separator(self.unmixer_)) is not None:
+            shares = (
+                np.isin(np.arange(self.n_components_), excluded) * separator.explained_variance_
+            )
+            use = use._replace(shares=shares, literal=False, on_sensors=True)
+        gate = self._gate if excluded.size else None
+        if gate is None and excluded.size and self.removal == "local":
+            raise ValueError(
+                "Local removal of the sources in exclude_ needs their background, which this "
+                "remover did not learn. Fit it again with removal='local'."
+            )
+        found = self._match(X, use._replace(sfreq=None if gate is None else gate.sfreq))
+        sources = separate(self.unmixer_, found.adapted)
+        return remove(
+            found,
+            sources,
+            excluded,
+            lambda kept: mix(self.unmixer_, kept, found.adapted),
+            gate and gate.select(excluded),
+            keep_residual=bool(self.keep_residual),
+            keep_levels=self._gate is not None,
+        )
 
-    def _silence(self, sources: np.ndarray) -> np.ndarray:
-        result = _as_floats(sources)
-        result[..., self.exclude_, :] = 0
-        return result
+    def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> Signal:
+        # A frozen unmixer was fitted on other data, so these need comparing after all.
+        return self.fit(X, y, **fit_params)._transform(X)
 
-    def _remove(self, sources: np.ndarray) -> np.ndarray:
-        if self._gate is None:
-            return self._silence(sources)
-        result = _as_floats(sources)
-        result[..., self.exclude_, :] -= self._gate.artifact(sources[..., self.exclude_, :])
-        return result
-
-    def _transform(self, X: Any) -> Any:
-        signal = self._read(X)
+    def _transform(self, X: SignalLike) -> Signal:
         if self.output == "signal":
-            return self._clean(X, signal)
+            return self._clean(X)[0]
+        signal = self._read(X)
         if self.unmixer_ is None:
             signal.check_finite()
-            return signal.map(_as_floats)
-        return as_signal(self.unmixer_.transform(X)).data
+            return signal.with_data(signal.map(as_floats))
+        return separate(self.unmixer_, signal)
 
     def _names_out(self, names_in: list[str]) -> list[str]:
         if self.unmixer_ is None or self.output == "signal":
             return names_in
-        return [f"source{index}" for index in range(self.n_components_)]
-
-
-def _as_floats(samples: np.ndarray) -> np.ndarray:
-    """A copy in float64, or in float32 if that is what it is."""
-    return samples.astype(np.float32 if samples.dtype == np.float32 else np.float64)
+        return source_names(self.n_components_)
 
 
 def _read_only(samples: np.ndarray) -> np.ndarray:

@@ -13,11 +13,13 @@ from joblib import Parallel, delayed
 
 from .. import AJDC, ArtifactRemover, __version__, save
 from .._base.nesting import last_step
+from .._cleaning.detectors import found_by
 from .._cleaning.exclusion import CLEANING_FMAX, check_indices, split_exclude
 from .._files.reading import companions, read_recording
 from .._files.recording import ReadOptions
 from .._files.staging import Guard, staged
 from .._files.writing import check_format, write_recording
+from .._types import Inst
 from .progress import Progress
 from .saved_model import check_suits, load_remover
 from .tasks import Task, plan_tasks
@@ -135,7 +137,7 @@ def _clean_file(
     return _summarize(task, remover, before, arguments)
 
 
-def _fit(arguments: Namespace, raw: Any) -> ArtifactRemover:
+def _fit(arguments: Namespace, raw: Inst) -> ArtifactRemover:
     if (seconds := len(raw.times) / raw.info["sfreq"]) < AJDC().window:
         raise ValueError(
             f"The recording, or each epoch, lasts {seconds:.2g} s, and the spectra need at least "
@@ -158,7 +160,7 @@ def _recipe(arguments: Namespace, sfreq: float) -> ArtifactRemover:
     )
 
 
-def _settings(task: Task, remover: ArtifactRemover, raw: Any) -> dict[str, object]:
+def _settings(task: Task, remover: ArtifactRemover, raw: Inst) -> dict[str, object]:
     unmixer = last_step(remover.unmixer_)
     detectors = split_exclude(remover.exclude)[0]
     return {
@@ -179,7 +181,7 @@ def _named(remover: ArtifactRemover) -> list[Any]:
     return check_indices(split_exclude(remover.exclude)[1], remover.n_components_).tolist()
 
 
-def _summarize(task: Task, remover: ArtifactRemover, raw: Any, arguments: Namespace) -> str:
+def _summarize(task: Task, remover: ArtifactRemover, raw: Inst, arguments: Namespace) -> str:
     separated = set(remover.feature_names_in_)
     lines = [
         f"{task.source} -> {', '.join(map(str, task.targets))}",
@@ -192,9 +194,8 @@ def _summarize(task: Task, remover: ArtifactRemover, raw: Any, arguments: Namesp
         lines.append(f"  left as they were: {', '.join(others)}")
     for source in remover.exclude_:
         reasons = [
-            f"{detector} {scores[source]:.2f}: {remover.reasons_[detector][source]}"
-            for detector, scores in remover.scores_.items()
-            if scores[source] > 0.5
+            f"{name} {remover.scores_[name][source]:.2f}: {remover.reasons_[name][source]}"
+            for name in found_by(remover.scores_, source)
         ]
         if source in _named(remover):
             reasons.append("named in --exclude")

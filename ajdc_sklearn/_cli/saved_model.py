@@ -7,6 +7,8 @@ from typing import Any
 from .. import ArtifactRemover, load
 from .._base.inputs import channel_names
 from .._base.nesting import last_step
+from .._signal.context import same_rate
+from .._types import Inst
 
 
 def load_remover(path: Path) -> ArtifactRemover:
@@ -24,11 +26,10 @@ def load_remover(path: Path) -> ArtifactRemover:
     return model
 
 
-def check_suits(remover: ArtifactRemover, raw: Any, arguments: Namespace) -> None:
+def check_suits(remover: ArtifactRemover, raw: Inst, arguments: Namespace) -> None:
     """Refuse another rate, and options that spare a channel which the model would change."""
     fitted, given = _rate(remover), raw.info["sfreq"]
-    # FIF files round the rate to single precision.
-    if abs(given - fitted) > 1e-6 * given:
+    if not same_rate(given, fitted):
         raise ValueError(
             f"The recording is sampled at {given:.8g} Hz, but the model was fitted at "
             f"{fitted:.8g} Hz. Resample the recording, or leave out --model."

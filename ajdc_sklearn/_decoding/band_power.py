@@ -4,12 +4,26 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base.inputs import check_orientation, read_sfreq, remember_channels
+from .._base.matching import Use
 from .._base.transformer import SignalTransformer
 from .._signal.signal import Signal
 from .._spectra.power import band_power
 from .._spectra.settings import check_bands, window_length
+from .._types import Labels, SignalLike
+
+
+def spread(table: ArrayLike, patterns: np.ndarray) -> np.ndarray:
+    """Each value of a table times its feature's pattern: ``(n_rows, n_channels, n_features)``."""
+    values = np.asarray(table, dtype=float)
+    if values.ndim != 2 or values.shape[1] != len(patterns):
+        raise ValueError(
+            f"X must be a table with the {len(patterns)} features of transform in its columns; "
+            f"got shape {values.shape}."
+        )
+    return values[:, None, :] * patterns.T
 
 
 class BandPower(SignalTransformer):
@@ -18,12 +32,12 @@ class BandPower(SignalTransformer):
     The columns hold all the bands of the first source, then those of the second. One
     recording counts as one epoch. Power is Welch's density (Hann taper, half overlap)
     integrated over the band, so a sine of amplitude a gives a^2 / 2. The BAD annotations of
-    an MNE Raw are left out.
+    an MNE Raw are left out, also of the sources that an earlier step made of it.
 
     Parameters
     ----------
     sfreq : float, optional
-        Sampling rate in hertz. An MNE object brings its own.
+        Sampling rate in hertz. An MNE object brings its own, also through earlier steps.
     bands : sequence of (low, high), default=((8, 13), (13, 30))
         In hertz. A band holds its lower edge but not its upper one, unless that is ``sfreq / 2``.
     log : bool, default=True
@@ -59,12 +73,21 @@ class BandPower(SignalTransformer):
         self.window = window
         self.nan_policy = nan_policy
 
-    def fit(self, X: Any, y: Any = None) -> "BandPower":
+    def fit(self, X: SignalLike, y: Labels = None) -> "BandPower":
         """Check the bands against the signal. Nothing is learned, and ``y`` is not used."""
         self._fit_transform(X, y)
         return self
 
-    def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> np.ndarray:
+    def inverse_transform(self, X: ArrayLike) -> np.ndarray:
+        """Put each feature's value at its source: ``(n_epochs, n_sources, n_features)``.
+
+        Power has no way back to a signal. This one lets a separation before it turn the
+        coefficients of a linear model into maps, as in ``mne.decoding.get_coef``.
+        """
+        self._check_fitted()
+        return spread(X, np.repeat(np.eye(self.n_features_in_), len(self.bands_), axis=0))
+
+    def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> np.ndarray:
         signal = self._signal(X)
         sfreq = read_sfreq(self.sfreq, signal)
         check_orientation(signal)
@@ -74,10 +97,11 @@ class BandPower(SignalTransformer):
         remember_channels(self, signal)
         return features
 
-    def _transform(self, X: Any) -> np.ndarray:
-        signal = self._read(X)
-        read_sfreq(self.sfreq_, signal)
-        return self._features(signal)
+    def _transform(self, X: SignalLike) -> np.ndarray:
+        return self._features(self._read(X))
+
+    def _use(self) -> Use:
+        return Use(self.sfreq_)
 
     def _features(self, signal: Signal) -> np.ndarray:
         signal.check_finite()

@@ -1,7 +1,7 @@
 """From epochs to a table of band powers, for decoding."""
 
-import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 
 from .._arguments import check_count, check_number
 from .._base.inputs import check_orientation, read_sfreq, remember_channels
+from .._base.matching import Use
 from .._base.transformer import SignalTransformer
 from .._separation.ajdc import AJDC
-from .._separation.reducer import ReductionWarning
 from .._signal.signal import Signal
 from .._spectra.balance import read_groups
+from .._spectra.conditions import check_target
 from .._spectra.settings import check_bands, window_length
-from .band_power import BandPower
+from .._types import Labels, SignalLike
+from .band_power import BandPower, spread
 from .selection import explained_shares, intact_trials, labelled_trials, rank_features, stands_out
 
 # The borders of delta, theta, alpha, beta and gamma, in hertz.
@@ -65,6 +67,9 @@ class AJDCFeatures(SignalTransformer):
         As for :class:`AJDC`.
     nan_policy : {"raise", "omit"}, default="raise"
         ``"omit"`` skips the samples at which a channel is NaN or infinite. No segment spans them.
+    target : {"auto", "classes", "continuous"}, default="auto"
+        What ``y`` holds. ``"auto"`` takes text, and whole numbers that repeat, for classes, and
+        warns where that is a close guess, as with ratings.
 
     Attributes
     ----------
@@ -124,6 +129,7 @@ class AJDCFeatures(SignalTransformer):
         reweight: bool = False,
         time_weight: float = 0.5,
         nan_policy: str = "raise",
+        target: str = "auto",
     ) -> None:
         self.sfreq = sfreq
         self.window = window
@@ -154,9 +160,10 @@ class AJDCFeatures(SignalTransformer):
         self.reweight = reweight
         self.time_weight = time_weight
         self.nan_policy = nan_policy
+        self.target = target
 
     def fit(
-        self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None
+        self, X: SignalLike, y: Labels = None, groups: Labels = None, sample_weight: Labels = None
     ) -> "AJDCFeatures":
         """Separate the sources of ``X``, and choose features by ``y``.
 
@@ -173,13 +180,25 @@ class AJDCFeatures(SignalTransformer):
         self._fit(self._signal(X), y, groups, sample_weight)
         return self
 
-    def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> np.ndarray:
+    def inverse_transform(self, X: ArrayLike) -> np.ndarray:
+        """Each feature's value times its pattern: ``(n_epochs, n_channels, n_features)``.
+
+        As with MNE's CSP, this lets ``mne.decoding.get_coef`` turn coefficients into maps.
+        """
+        self._check_fitted()
+        return spread(X, self.patterns_)
+
+    def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> np.ndarray:
         signal = self._signal(X)
         table = self._fit(signal, y, **fit_params)
-        return table if self.log and not signal.is_continuous else self._transform(X)
+        return (
+            table
+            if self.log and not signal.is_continuous
+            else self._transform(replace(signal, matched=True))
+        )
 
     def _fit(
-        self, signal: Signal, y: Any, groups: Any = None, sample_weight: Any = None
+        self, signal: Signal, y: Labels, groups: Labels = None, sample_weight: Labels = None
     ) -> np.ndarray:
         """Fit, and return the log powers of the trials that the choice was made on."""
         sfreq = read_sfreq(self.sfreq, signal)
@@ -187,13 +206,15 @@ class AJDCFeatures(SignalTransformer):
         length = min(window_length(self.window, sfreq), max(2, int(signal.usable_lengths.max())))
         bands, fmin, fmax = self._bands(sfreq)
         unmixer = self._unmixer(signal, length / sfreq, fmin, fmax)
-        with warnings.catch_warnings():
-            if self.n_components == "auto":
-                warnings.simplefilter("ignore", ReductionWarning)
-            conditions = y if self.use_conditions else None
-            unmixer.fit(signal, conditions, groups=groups, sample_weight=sample_weight)
+        if not self.use_conditions:  # or else the unmixer does
+            check_target(y, signal, self.target)
+        conditions = y if self.use_conditions else None
+        unmixer._fit(signal, conditions, groups, sample_weight, self.n_components != "auto")
+        sample_weight = signal.weights if sample_weight is None else sample_weight
+        if signal.is_continuous and sample_weight is not None:
+            signal = replace(signal, weights=np.asarray(sample_weight, dtype=float)).counted()
 
-        trials, targets = labelled_trials(signal, y, length)
+        trials, targets = labelled_trials(signal, y, length, self.target)
         sources = trials.like(trials.project(unmixer.components_))
         table = BandPower(sfreq, bands, window=length / sfreq)._fit_transform(sources, None)
         if targets is None:
@@ -227,7 +248,10 @@ class AJDCFeatures(SignalTransformer):
         remember_channels(self, signal)
         return table[:, order]
 
-    def _transform(self, X: Any) -> np.ndarray:
+    def _use(self) -> Use:
+        return Use(self.unmixer_.sfreq_, self.unmixer_._footprint, self._filters)
+
+    def _transform(self, X: SignalLike) -> np.ndarray:
         signal = self._read(X)
         return self._power._transform(signal.like(signal.project(self._filters)))[:, self._columns]
 

@@ -1,27 +1,30 @@
 """Rank features by how well they tell the classes apart."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import betainc
 
 from .._signal.screening import screen
 from .._signal.signal import Signal
 from .._spectra.conditions import read_conditions, split_signal
+from .._types import Labels
 
 # Log powers that span less than this hold no outlier that could decide a ranking.
 _ORDINARY_SPAN = np.log(1e4)
 
 
-def labelled_trials(signal: Signal, y: Any, window: int) -> tuple[Signal, np.ndarray | None]:
+def labelled_trials(
+    signal: Signal, y: Labels, window: int, target: str
+) -> tuple[Signal, np.ndarray | None]:
     """Trials, and their targets: a column for each class, or the values of a continuous ``y``.
 
     One recording is cut into windows of one label each.
     """
-    conditions = read_conditions(y, signal, window if signal.is_continuous else 1)
+    conditions = read_conditions(y, signal, window if signal.is_continuous else 1, target)
     if conditions is None:
         usable = y is not None and not signal.is_continuous
-        return signal, np.asarray(y, dtype=float).reshape(len(y), -1) if usable else None
+        return signal, np.asarray(y, dtype=float).reshape(
+            len(signal.lengths), -1
+        ) if usable else None
     if len(conditions.labels) < 2:
         raise ValueError("y holds one class, and features are chosen to tell two or more apart.")
     codes = conditions.codes
@@ -52,7 +55,9 @@ def explained_shares(
 
     For a class against the rest this orders the features as the F statistic does.
     """
-    columns = np.hstack([targets, features])
+    # A target may be in any unit, and the floor below must not mistake it for a constant.
+    spans = np.ptp(targets, axis=0)
+    columns = np.hstack([(targets - targets[0]) / np.where(spans > 0, spans, 1), features])
     membership = (groups == np.unique(groups)[:, None]) * weights
     totals = membership.sum(axis=1, keepdims=True).clip(np.finfo(float).tiny)
     columns -= (membership @ columns / totals)[np.unique(groups, return_inverse=True)[1]]

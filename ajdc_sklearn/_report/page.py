@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._cleaning.detectors import found_by
 from .._signal.signal import Signal
+from .._types import Info, Inst
 from ..plot._canvas import KEPT, REMOVED
 from ..plot._comparison import Comparison, compare
 from ..plot._curves import busiest, excerpt, spectra, trace
@@ -21,15 +23,15 @@ _DETECTORS = {"eog": "eyes", "ecg": "heart", "line": "line noise"}
 
 
 def render_report(
-    remover: Any, before: Any, after: Any, *, title: str, settings: dict[str, object]
+    remover: Any, before: Inst, after: Inst, *, title: str, settings: dict[str, object]
 ) -> str:
     """The HTML page for a fitted ArtifactRemover, and an MNE object before and after it."""
     fitted = Fitted(remover)
-    separator, signal = fitted.separator, remover._read(before)
+    separator, signal = fitted.separator, fitted.read(before)
     sfreq, info = separator.sfreq_, getattr(before, "info", None)
     names = signal.channel_names or [str(index) for index in range(signal.n_channels)]
     top = max(_TOP_FREQUENCY, separator.freqs_[-1])
-    shown = compare(signal, remover._read(after), sfreq, names, info, duration=_EXCERPT_SECONDS)
+    shown = compare(signal, fitted.read(after), sfreq, names, info, duration=_EXCERPT_SECONDS)
 
     groups = locate(names, info)
     maps = [scalp_maps(sensors, separator.mixing_) for sensors in groups]
@@ -72,7 +74,7 @@ def render_report(
     return page.encode("utf-8", "replace").decode()
 
 
-def _facts(signal: Signal, separator: Any, info: Any) -> str:
+def _facts(signal: Signal, separator: Any, info: Info) -> str:
     facts = [
         f"{signal.n_channels} channels separated",
         f"{signal.lengths.sum() / separator.sfreq_:.0f} s at {separator.sfreq_:g} Hz",
@@ -89,12 +91,14 @@ def _facts(signal: Signal, separator: Any, info: Any) -> str:
 
 
 def _summary(remover: Any, separator: Any) -> str:
-    removed, total = remover.exclude_, len(separator.components_)
+    removed, total = remover._excluded(), len(separator.components_)
     if not len(removed):
         return f"<b>Nothing was removed</b>: all {total} sources were kept."
     causes: dict[str, list[str]] = {}
     for source in removed:
-        cause = " and ".join(map(_label, _decisive(remover, source))) or "chosen in the settings"
+        cause = (
+            " and ".join(map(_label, found_by(remover.scores_, source))) or "chosen in the settings"
+        )
         causes.setdefault(cause, []).append(f'<a href="#source-{source}">{source}</a>')
     listing = "; ".join(f"{cause} ({', '.join(links)})" for cause, links in causes.items())
     share = _percent(separator.explained_variance_ratio_[removed].sum())
@@ -128,7 +132,7 @@ def _comparison(shown: Comparison, sfreq: float, top: float) -> str:
 
 def _verdict(remover: Any, source: int) -> str:
     """Each detector's score and reason, the highest score first."""
-    removed, decisive = source in remover.exclude_, _decisive(remover, source)
+    removed, decisive = source in remover._excluded(), found_by(remover.scores_, source)
     scores = {name: values[source] for name, values in remover.scores_.items()}
     ranked = sorted(scores, key=lambda name: -scores[name])
     rows = "".join(
@@ -142,10 +146,6 @@ def _verdict(remover: Any, source: int) -> str:
         return chosen + (f"<table>{rows}</table>" if rows else "")
     brief = " · ".join(f"{_label(name)} {scores[name]:.2f}" for name in ranked)
     return f"<details><summary>{brief}</summary><table>{rows}</table></details>" if rows else ""
-
-
-def _decisive(remover: Any, source: int) -> list[str]:
-    return [name for name, scores in remover.scores_.items() if scores[source] > 0.5]
 
 
 def _label(detector: str) -> str:

@@ -10,23 +10,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import check_number
+from .._base.footprint import take_footprint
 from .._base.inputs import (
     channel_names,
     check_length,
     check_orientation,
     check_separable,
-    match_channels,
     remember_channels,
 )
-from .._spectra.conditions import Conditions
+from .._base.matching import check_continues, match_channels
+from .._signal.signal import Signal
+from .._spectra.conditions import Conditions, check_target
 from .._spectra.settings import same_set
+from .._types import Labels, SignalLike
 from ..ajd._diagonalize import check_solver
 from .cospectra import Cospectra
 from .cospectra_transformer import CospectraTransformer
 from .reducer import SubspaceReducer
 from .running import Running
 from .separator import Separator
-from .unmixer import AJDCUnmixer
+from .unmixer import AJDCUnmixer, check_quadrature
 from .weighter import NonDiagonalityWeighter
 
 _Step = TypeVar("_Step")
@@ -52,8 +55,12 @@ class AJDC(Separator):
         The band in hertz.
     signatures : str or tuple of str, default=("frequency", "time")
         Whether sources are told apart by their spectra, by changes in their power, or both.
-    bands, interval, average_epochs, max_intervals, quadrature, n_jobs
+    bands, interval, average_epochs, max_intervals, n_jobs, target
         See :class:`CospectraTransformer`.
+    quadrature : bool, default=False
+        Of no use here, since an instantaneous mixture has no quadrature spectrum. It is an error
+        with the solvers on Pham's criterion, and a warning with the others. See
+        :class:`BlockUnmixer`.
     cutoff, mask, weigh_intervals, weighting, time_weight
         See :class:`NonDiagonalityWeighter`.
     n_components : int, float or None, default=None
@@ -124,6 +131,7 @@ class AJDC(Separator):
         forgetting: float = 1.0,
         time_weight: float = 0.5,
         nan_policy: str = "raise",
+        target: str = "auto",
     ) -> None:
         self.sfreq = sfreq
         self.window = window
@@ -152,8 +160,11 @@ class AJDC(Separator):
         self.forgetting = forgetting
         self.time_weight = time_weight
         self.nan_policy = nan_policy
+        self.target = target
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None) -> "AJDC":
+    def fit(
+        self, X: SignalLike, y: Labels = None, groups: Labels = None, sample_weight: Labels = None
+    ) -> "AJDC":
         """Separate the sources of ``X``.
 
         Parameters
@@ -171,25 +182,40 @@ class AJDC(Separator):
             The relative weight of each epoch or list item, or of each sample of one recording,
             where a segment takes the mean. Data of weight 0 are cut out.
         """
-        check_solver(self.solver, self.tol, self.max_iter)
-        cospectra = self._step(CospectraTransformer).fit_transform(
-            X, y, groups=groups, sample_weight=sample_weight
+        return self._fit(self._signal(X), y, groups, sample_weight, warn_of_reduction=True)
+
+    def _fit(
+        self,
+        signal: Signal,
+        y: Labels,
+        groups: Labels,
+        sample_weight: Labels,
+        warn_of_reduction: bool,
+    ) -> "AJDC":
+        self._check_solver()
+        cospectra = self._step(CospectraTransformer)._fit(signal, y, groups, sample_weight)
+        self._separate(cospectra, None, warn_of_reduction)
+        self._running: Running | None = Running(
+            cospectra.settings, cospectra.pool(), cospectra.conditions
         )
-        self._separate(cospectra, None)
-        self._running = Running(cospectra.settings, cospectra.pool(), cospectra.conditions)
         return self
 
-    def partial_fit(self, X: Any, y: Any = None) -> "AJDC":
+    def partial_fit(self, X: SignalLike, y: Labels = None) -> "AJDC":
         """Add a chunk to what was fitted so far, and update the sources from where they are.
 
         Each source keeps its place and its sign, so they are no longer sorted. ``X`` and ``y``
         are as for ``fit``. A 2-D chunk continues the previous chunk and may be of any length;
         the estimator is fitted once a whole window has come.
         """
-        check_solver(self.solver, self.tol, self.max_iter)
+        self._check_solver()
         forgetting = check_number("forgetting", self.forgetting, above=0, at_most=1)
         signal, running = self._signal(X, channel_names(self)), getattr(self, "_running", None)
         settings = self._step(CospectraTransformer)._settings_for(signal)
+        if running is None and self.__sklearn_is_fitted__():
+            raise ValueError(
+                "This AJDC was saved with resumable=False, so it lacks the spectra that "
+                "partial_fit adds to. Call fit, or save the original with resumable=True."
+            )
         if running is None:
             check_separable(signal)
             if signal.n_channels > _PLAUSIBLE_CHANNELS:
@@ -197,36 +223,53 @@ class AJDC(Separator):
             running = Running(settings)
         else:
             match_channels(self, signal)
+        if (footprint := self._footprint) is not None:
+            check_continues(footprint, signal)
         if not same_set(running.settings, settings):
             raise ValueError(
                 "The windows, bands or signatures have changed since the last chunk. Set them "
                 "back, or start again with fit or clone."
             )
         signal.check_finite()
+        check_target(y, signal, self.target)
         if not signal.is_continuous:
             check_length(signal, settings.welch.length, settings.welch.sfreq)
 
         previous = getattr(self, "components_", None)
-        updated = replace(running, settings=settings).add(signal, y, forgetting, previous)
+        updated = replace(running, settings=settings).add(
+            signal, y, forgetting, previous, self.target
+        )
         if not hasattr(self, "_running"):
             remember_channels(self, signal)
         if updated.pooled is not None and updated.pooled is not running.pooled:
             labelling = None if updated.labels is None else Conditions(updated.labels, np.empty(0))
-            named = replace(signal, channel_names=channel_names(self))
+            named = replace(signal, context=replace(signal.context, names=channel_names(self)))
             self._separate(Cospectra(named, settings, labelling, _memo=[updated.pooled]), previous)
+            # One chunk is no sample of all that was seen.
+            total = updated.pooled.total
+            self._footprint = replace(
+                footprint or take_footprint(signal, total), covariance=total, probed=total
+            )
         self._running = updated
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
         return "components_" in self.__dict__
 
-    def _separate(self, cospectra: Cospectra, previous: np.ndarray | None) -> None:
+    def _check_solver(self) -> None:
+        check_solver(self.solver, self.tol, self.max_iter)
+        check_quadrature(self.solver, self.quadrature)
+
+    def _separate(
+        self, cospectra: Cospectra, previous: np.ndarray | None, warn_of_reduction: bool = True
+    ) -> None:
         """Run the last three steps and take over their attributes."""
         weighter, reducer = self._step(NonDiagonalityWeighter), self._step(SubspaceReducer)
-        cospectra = reducer.fit_transform(weighter.fit_transform(cospectra))
+        cospectra = weighter.fit_transform(cospectra)
+        cospectra = reducer._fit(cospectra, warn_of_reduction).transform(cospectra)
         unmixer = self._step(AJDCUnmixer)
         unmixer = (
-            unmixer.fit(cospectra) if previous is None else unmixer._update(cospectra, previous)
+            unmixer._fit(cospectra) if previous is None else unmixer._update(cospectra, previous)
         )
 
         self.__dict__.pop("feature_names_in_", None)

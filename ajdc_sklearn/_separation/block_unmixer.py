@@ -1,9 +1,10 @@
 """Separation into independent subspaces."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 
+from .._types import Labels
 from .._unmixing.dependence import measure_dependence
 from .._unmixing.shrinkage import regularize
 from ..ajd._blocks import check_grouping, link, number_groups, solve_blocks
@@ -65,14 +66,18 @@ class BlockUnmixer(AJDCUnmixer):
         self.tol = tol
         self.max_iter = max_iter
 
-    def fit(self, X: Cospectra, y: Any = None) -> "BlockUnmixer":
+    def fit(self, X: Cospectra, y: Labels = None) -> "BlockUnmixer":
         """Block diagonalize the set of ``X``. ``y`` gives its conditions, if it has none yet."""
         cospectra = require_cospectra(self, X).labelled(y)
         whitener = cospectra.whitener()
         check_grouping(self.n_groups, self.threshold, len(whitener))
 
+        measure = partial(
+            measure_dependence, cospectra.pool(), cospectra.weights, cospectra.settings.welch
+        )
+
         def group(diagonalizer: np.ndarray) -> np.ndarray:
-            dependence = measure_dependence(cospectra, diagonalizer @ whitener)
+            dependence = measure(diagonalizer @ whitener)
             if self.n_groups is None:
                 return link(dependence.significant, None, self.threshold or 0.0)
             return link(dependence.excess, self.n_groups, None)
@@ -80,5 +85,5 @@ class BlockUnmixer(AJDCUnmixer):
         matrices, weights = regularize(cospectra.diagonalization_set, cospectra.weights, whitener)
         solution, groups = solve_blocks(matrices, weights, group, self.tol, self.max_iter)
         self.groups_ = number_groups(groups[self._store(cospectra, whitener, solution)])
-        self.dependence_ = measure_dependence(cospectra, self.components_).excess
+        self.dependence_ = measure(self.components_).excess
         return self

@@ -1,17 +1,22 @@
 """The object that passes between the steps of a Pipeline."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from .._signal.carrier import warn_of_changed_files
+from .._signal.context import changed_files, stamp_files
+from .._signal.lazy import LazyArray
 from .._signal.signal import Signal
 from .._spectra.conditions import Conditions, read_conditions, record_numbers, split_signal
 from .._spectra.matrix_set import DiagonalizationSet
 from .._spectra.pooling import Pooled, pool
-from .._spectra.sample_weights import without_zeros
 from .._spectra.segments import Segments
 from .._spectra.settings import Settings
+from .._types import Labels
+from .._unmixing.rough import rough_unmixing
 from .._unmixing.subspace import principal_subspace
 from .._unmixing.weights import Weighting
 from ..ajd._sets import congruence
@@ -47,9 +52,29 @@ class Cospectra:
     groups: np.ndarray | None = None
     weighting: Weighting = field(default_factory=lambda: Weighting(by_non_diagonality=False))
     projection: np.ndarray | None = None
-    sample_weight: np.ndarray | None = None
-    # Shared with the copies that later steps make, so that the signal is pooled once.
+    target: str = "auto"
+    # Shared with the copies that later steps make, so that the signal is pooled and weighed once.
     _memo: list[Pooled] = field(default_factory=list)
+    _weighed: list[tuple[Pooled, Weighting, np.ndarray]] = field(default_factory=list)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_weighed": []}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A cache knows an unloaded Raw by its file's name alone, so the samples may be new."""
+        vars(self).update(state)
+        context = self.signal.context
+        if not (changed := changed_files(context.files)):
+            return
+        if isinstance(self.signal.stacks[0], LazyArray):
+            context = replace(context, files=stamp_files(stamp.path for stamp in context.files))
+            vars(self).update(signal=replace(self.signal, context=context), _memo=[])
+        else:
+            warn_of_changed_files(changed)
+
+    @property
+    def sample_weight(self) -> np.ndarray | None:
+        return self.signal.weights
 
     @property
     def sfreq(self) -> float:
@@ -69,7 +94,14 @@ class Cospectra:
 
     @property
     def weights(self) -> np.ndarray:
-        return self.weighting.weigh(self.diagonalization_set, self.pool().total)
+        pooled = self.pool()
+        for known, weighting, weights in self._weighed:
+            if known is pooled and weighting is self.weighting:
+                return weights.copy()
+        self._weighed[:] = [
+            (pooled, self.weighting, self.weighting.weigh(pooled.members, pooled.total))
+        ]
+        return self.weights
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -88,9 +120,18 @@ class Cospectra:
         """Stream over the signal, unless that has been done."""
         if not self._memo:
             self._memo.append(
-                pool(self.signal, self.labelling, self.groups, self.settings, self.sample_weight)
+                pool(self.signal, self.labelling, self.groups, self.settings, rough_unmixing)
             )
         return self._memo[0]
+
+    def clustered_by(self, unmixing: Callable[[Pooled], np.ndarray]) -> "Cospectra":
+        """With the intervals clustered by other sources, unless a mask refers to these clusters."""
+        intervals, mask = self.settings.intervals, self.weighting.mask
+        by_matrix = not callable(mask) and np.shape(mask) == (len(self.diagonalization_set),)
+        if intervals is None or intervals.max_intervals is None or by_matrix:
+            return self
+        pooled = pool(self.signal, self.labelling, self.groups, self.settings, unmixing)
+        return replace(self, _memo=[pooled])
 
     def whitener(self) -> np.ndarray:
         """The projection, or where there is none a whitener of the whole numerical rank."""
@@ -98,12 +139,12 @@ class Cospectra:
             return self.projection
         return principal_subspace(self.pool().total, self.pool().rounding).whitener
 
-    def labelled(self, y: Any) -> "Cospectra":
+    def labelled(self, y: Labels) -> "Cospectra":
         """With the conditions in ``y``, unless these cospectra have some already."""
         if self.labelling is not None:
             return self
-        counted = without_zeros(self.signal, self.sample_weight)
-        labelling = read_conditions(y, counted, self.settings.welch.length)
+        window = self.settings.welch.length
+        labelling = read_conditions(y, self.signal.counted(), window, self.target)
         return self if labelling is None else replace(self, labelling=labelling, _memo=[])
 
     def __len__(self) -> int:
@@ -149,9 +190,6 @@ class Cospectra:
         groups = None if self.groups is None else self.groups[indices]
         signal = self.signal.take(indices)
         chosen = replace(self, signal=signal, labelling=None, groups=groups, _memo=[])
-        if self.sample_weight is not None:
-            weights = None if self.signal.is_continuous else self.sample_weight[indices]
-            chosen = replace(chosen, sample_weight=weights)
         if self.labelling is None or self.signal.is_continuous:
             return chosen
         return replace(chosen, labelling=self.labelling.take(indices))

@@ -1,17 +1,16 @@
 """What the steps that are fitted on cospectra share."""
 
-from typing import Any
-
 from sklearn.utils import Tags
 
 from .._base.transformer import SignalTransformer
+from .._types import Output, SignalLike
 from .cospectra import Cospectra
 
 
-def require_cospectra(step: object, X: Any) -> Cospectra:
+def require_cospectra(step: object, X: SignalLike) -> Cospectra:
     if not isinstance(X, Cospectra):
         raise ValueError(
-            f"{type(step).__name__} takes Cospectra, not {type(X).__name__}. Put a "
+            f"{type(step).__name__} takes Cospectra, not a plain signal. Put a "
             "CospectraTransformer before it in a Pipeline, or use AJDC, which has all the steps."
         )
     return X
@@ -25,7 +24,7 @@ def tag_cospectra_input(tags: Tags) -> Tags:
 class CospectraStep(SignalTransformer):
     """A step from cospectra to cospectra."""
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: SignalLike) -> Output:
         """Return ``X``: what ``AJDCUnmixer`` hands back is in sensor space already."""
         self._check_fitted()
         return X
@@ -35,7 +34,7 @@ class CospectraStep(SignalTransformer):
         tags.transformer_tags.preserves_dtype = []
         return tags
 
-    def _read_cospectra(self, X: Any) -> Cospectra:
+    def _read_cospectra(self, X: SignalLike) -> Cospectra:
         self._check_fitted()
-        self._read(require_cospectra(self, X))
-        return X
+        self._read(cospectra := require_cospectra(self, X))
+        return cospectra

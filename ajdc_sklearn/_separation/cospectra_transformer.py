@@ -1,6 +1,7 @@
 """The first step: from a signal to its cospectra."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from .._base.inputs import (
     read_sfreq,
     remember_channels,
 )
+from .._base.matching import Use
 from .._base.transformer import SignalTransformer
 from .._signal.signal import Signal
 from .._spectra.balance import read_groups
-from .._spectra.conditions import read_conditions
-from .._spectra.sample_weights import read_sample_weight, without_zeros
+from .._spectra.conditions import check_target, read_conditions
+from .._spectra.sample_weights import with_weights
 from .._spectra.settings import Settings, make_settings
+from .._types import Labels, Output, SignalLike
 from .cospectra import Cospectra
 
 
@@ -50,7 +53,8 @@ class CospectraTransformer(SignalTransformer):
     interval : float or None, default=0.5
         Seconds in an interval of the time signature. None makes each epoch one interval.
     n_jobs : int, optional
-        Threads that share the pass over a long signal; -1 uses every core.
+        Threads that share the pass over a long signal; -1 uses every core. None follows
+        ``joblib.parallel_config``, and is otherwise 1.
     average_epochs : bool, default=False
         Average the first intervals of all epochs of a condition, then the second ones, and so
         on. This contrasts the times before and after an event.
@@ -59,9 +63,13 @@ class CospectraTransformer(SignalTransformer):
         which bounds the size of the set. None keeps them all.
     quadrature : bool, default=False
         Add the quadrature spectrum of each bin and condition to the set. It shows lagged
-        coupling, which ``BlockUnmixer`` uses; the solvers on Pham's criterion refuse it.
+        coupling, which ``BlockUnmixer`` uses. No other unmixer gains from it: ``AJDCUnmixer``
+        refuses it on Pham's criterion, and warns with the least-squares solvers.
     nan_policy : {"raise", "omit"}, default="raise"
         ``"omit"`` skips the samples at which a channel is NaN or infinite. No segment spans them.
+    target : {"auto", "classes", "continuous"}, default="auto"
+        What ``y`` holds. Only classes are conditions. ``"auto"`` takes text, and whole numbers
+        that repeat, for classes, and warns where that is a close guess, as with ratings.
 
     Attributes
     ----------
@@ -99,6 +107,7 @@ class CospectraTransformer(SignalTransformer):
         max_intervals: int | None = 48,
         quadrature: bool = False,
         nan_policy: str = "raise",
+        target: str = "auto",
     ) -> None:
         self.sfreq = sfreq
         self.window = window
@@ -114,9 +123,10 @@ class CospectraTransformer(SignalTransformer):
         self.max_intervals = max_intervals
         self.quadrature = quadrature
         self.nan_policy = nan_policy
+        self.target = target
 
     def fit(
-        self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None
+        self, X: SignalLike, y: Labels = None, groups: Labels = None, sample_weight: Labels = None
     ) -> "CospectraTransformer":
         """Check the settings against the signal, and read the conditions.
 
@@ -138,7 +148,7 @@ class CospectraTransformer(SignalTransformer):
         self._fit(self._signal(X), y, groups, sample_weight)
         return self
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: SignalLike) -> Output:
         """The signal behind a :class:`Cospectra`. A signal from a later step passes as it is."""
         self._check_fitted()
         return X.signal.map(np.asarray) if isinstance(X, Cospectra) else X
@@ -150,42 +160,44 @@ class CospectraTransformer(SignalTransformer):
 
     def _settings_for(self, signal: Signal) -> Settings:
         arguments = self.get_params(deep=False) | {"sfreq": read_sfreq(self.sfreq, signal)}
-        del arguments["nan_policy"]
+        del arguments["nan_policy"], arguments["target"]
         return make_settings(**arguments)
 
     def _fit(
-        self, signal: Signal, y: Any, groups: Any = None, sample_weight: Any = None
+        self, signal: Signal, y: Labels, groups: Labels = None, sample_weight: Labels = None
     ) -> Cospectra:
         settings = self._settings_for(signal)
         check_orientation(signal)
         check_separable(signal)
         signal.check_finite()
         check_length(signal, settings.welch.length, settings.welch.sfreq)
-        weights = read_sample_weight(sample_weight, signal, settings.welch.length)
-        labelling = read_conditions(y, without_zeros(signal, weights), settings.welch.length)
+        signal = with_weights(signal, sample_weight, settings.welch.length)
+        check_target(y, signal, self.target)
+        labelling = read_conditions(y, signal.counted(), settings.welch.length, self.target)
         subjects = read_groups(groups, signal)
 
         self._settings = settings
         # transform takes no y, yet on the fitted signal it must agree with fit_transform.
-        unlabelled = labelling is None and subjects is None and weights is None
+        unlabelled = labelling is None and subjects is None and signal.weights is None
         self._labelled = None if unlabelled else (signal.fingerprint(), labelling, subjects)
-        self._sample_weight = weights
+        self._sample_weight = signal.weights
         self.freqs_ = settings.welch.freqs
         self.conditions_ = None if labelling is None else labelling.labels
         remember_channels(self, signal)
-        return Cospectra(signal, settings, labelling, subjects, sample_weight=weights)
+        return Cospectra(signal, settings, labelling, subjects, target=self.target)
 
-    def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> Cospectra:
+    def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> Cospectra:
         cospectra = self._fit(self._signal(X), y, **fit_params)
         cospectra.pool()  # here, so that a Pipeline's memory stores the spectra with this step
         return cospectra
 
-    def _transform(self, X: Any) -> Cospectra:
+    def _use(self) -> Use:
+        return Use(self._settings.welch.sfreq)
+
+    def _transform(self, X: SignalLike) -> Cospectra:
         signal = self._read(X)
-        read_sfreq(self._settings.welch.sfreq, signal)
         signal.check_finite()
-        if self._labelled is not None and self._labelled[0] == signal.fingerprint():
-            return Cospectra(
-                signal, self._settings, *self._labelled[1:], sample_weight=self._sample_weight
-            )
-        return Cospectra(signal, self._settings)
+        if self._labelled is None or self._labelled[0] != signal.fingerprint():
+            return Cospectra(signal, self._settings, target=self.target)
+        weighted = replace(signal, weights=self._sample_weight)
+        return Cospectra(weighted, self._settings, *self._labelled[1:], target=self.target)

@@ -15,11 +15,14 @@ from typing import Any
 import numpy as np
 
 from .._optional import require
-from .._signal.mne_objects import check_channels, data_channels
+from .._signal.mne_info import check_channels, data_channels
+from .._signal.mne_objects import quiet_mne
+from .._types import Info
 
 
+@quiet_mne()
 def make_ica(
-    unmixing: np.ndarray, mixing: np.ndarray, names: Sequence[str] | None, info: Any, **facts: Any
+    unmixing: np.ndarray, mixing: np.ndarray, names: Sequence[str] | None, info: Info, **facts: Any
 ) -> Any:
     """The ICA with sources B x and maps A. ``facts`` are further attributes to give it."""
     mne = require("mne", "mne")
@@ -28,13 +31,13 @@ def make_ica(
     picks = _find_channels(info, names, len(mixing))
     # ICA.apply takes the channels in the order of the recording.
     order = np.argsort(picks)
-    info = mne.pick_info(info, picks[order], verbose="error")
+    info = mne.pick_info(info, picks[order])
     scales = _type_scales(mixing[order], np.array(info.get_channel_types()))
     unmixing, mixing = unmixing[:, order] * scales.T, mixing[order] / scales
     n_channels, n_sources = mixing.shape
     basis, lengths, rotation = np.linalg.svd(mixing)
 
-    ica = mne.preprocessing.ICA(verbose="error")
+    ica = mne.preprocessing.ICA()
     ica.current_fit, ica.ch_names, ica.reject_ = "raw", info.ch_names, None
     ica.pca_mean_ = np.zeros(n_channels)
     ica.pca_components_ = basis.T
@@ -57,7 +60,7 @@ def make_ica(
     return ica
 
 
-def _find_channels(info: Any, names: Sequence[str] | None, n_channels: int) -> np.ndarray:
+def _find_channels(info: Info, names: Sequence[str] | None, n_channels: int) -> np.ndarray:
     """Where in ``info`` each fitted channel is."""
     names = names or data_channels([info])
     check_channels(info, names)
@@ -82,5 +85,5 @@ def _completed(ica: Any, mne: Any) -> Any:
     """With the private state of a fitted ICA, for which ``read_ica`` is the one public source."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "separation-ica.fif")
-        ica.save(path, verbose="error")
-        return mne.preprocessing.read_ica(path, verbose="error")
+        ica.save(path)
+        return mne.preprocessing.read_ica(path)

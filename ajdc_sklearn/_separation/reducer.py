@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.inputs import remember_channels
+from .._types import Labels, SignalLike
 from .._unmixing.subspace import Subspace, principal_subspace
 from .cospectra import Cospectra
 from .cospectra_step import CospectraStep, require_cospectra
@@ -67,20 +68,22 @@ class SubspaceReducer(CospectraStep):
         self.standardize = standardize
         self.spatial_filter = spatial_filter
 
-    def fit(self, X: Cospectra, y: Any = None) -> "SubspaceReducer":
+    def fit(self, X: Cospectra, y: Labels = None) -> "SubspaceReducer":
         """Find the subspace of ``X``. ``y`` gives its conditions, if it has none yet."""
-        cospectra = require_cospectra(self, X).labelled(y)
+        return self._fit(require_cospectra(self, X).labelled(y), warn=True)
+
+    def _fit(self, cospectra: Cospectra, warn: bool) -> "SubspaceReducer":
         pooled = cospectra.pool()
         whitener, shares = self._subspace(pooled.total, pooled.rounding)
-        n_components = self._count(shares, cospectra.signal.n_channels)
+        n_components = self._count(shares, cospectra.signal.n_channels, warn)
         retained = float(shares[:n_components].sum())
-        if 1 - retained > _WARN_ABOVE_LOSS:
+        if warn and 1 - retained > _WARN_ABOVE_LOSS:
             warnings.warn(
                 f"Keeping {n_components} of {len(shares)} components discards "
                 f"{1 - retained:.0%} of the variance, so sources may stay mixed. "
                 "Raise n_components unless you mean to.",
                 ReductionWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         self.whitener_ = whitener[:n_components]
         self.n_components_ = n_components
@@ -89,7 +92,7 @@ class SubspaceReducer(CospectraStep):
         remember_channels(self, cospectra.signal)
         return self
 
-    def _transform(self, X: Any) -> Cospectra:
+    def _transform(self, X: SignalLike) -> Cospectra:
         return replace(self._read_cospectra(X), projection=self.whitener_)
 
     def _subspace(self, total: np.ndarray, rounding: np.ndarray) -> Subspace:
@@ -109,7 +112,7 @@ class SubspaceReducer(CospectraStep):
         )
         return within._replace(whitener=within.whitener @ filters)
 
-    def _count(self, shares: np.ndarray, n_channels: int) -> int:
+    def _count(self, shares: np.ndarray, n_channels: int, warn: bool) -> int:
         wanted: Any = self.n_components
         rank = len(shares)
         if wanted is None:
@@ -122,11 +125,11 @@ class SubspaceReducer(CospectraStep):
                 f"n_components must be None, an integer from 1 to the {n_channels} channels, "
                 f"or a share of the variance between 0 and 1; got {wanted!r}."
             )
-        if wanted > rank:
+        if warn and wanted > rank:
             warnings.warn(
                 f"n_components={wanted} is above the rank of the data, so {rank} are kept. "
                 "An average reference, and each flat or interpolated channel, costs one.",
                 ReductionWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
         return min(int(wanted), rank)

@@ -7,15 +7,22 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import make_pipeline
 from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._arguments import check_count
-from .._base.inputs import as_signal, channel_names, check_orientation
-from .._signal.signal import Signal, spans_between
+from .._base.inputs import channel_names, check_orientation
+from .._base.nesting import last_step, unwrap
+from .._base.transformer import takes_signals
+from .._signal.carrier import export
+from .._signal.reading import as_signal
+from .._signal.signal import Signal, runs
 from .._spectra.conditions import read_conditions
+from .._types import Estimator, Labels, SignalLike
 from ..ajd._sets import diagonals
+from .cospectra_step import CospectraStep
+from .cospectra_transformer import CospectraTransformer
 from .separator import Separator
 
 # Chance gives two like sources a small difference that most splits agree on, so the score
@@ -45,7 +52,7 @@ class Reliability:
 
     scores: np.ndarray
     confusion: np.ndarray
-    estimator: Any
+    estimator: Estimator
 
 
 class _Fit(NamedTuple):
@@ -54,9 +61,9 @@ class _Fit(NamedTuple):
 
 
 def source_reliability(
-    estimator: Any,
-    X: Any,
-    y: Any = None,
+    estimator: Estimator,
+    X: SignalLike,
+    y: Labels = None,
     *,
     n_resamples: int = 20,
     n_blocks: int = 24,
@@ -71,7 +78,8 @@ def source_reliability(
     Parameters
     ----------
     estimator : AJDC, SOBI, AMUSE, NSS, or a Pipeline that ends in an unmixer
-        If it is fitted, the result describes its sources. It is never changed.
+        If it is fitted, the result describes its sources. It is never changed. Steps before
+        the separation, such as a scaler, are fitted once to all of ``X``.
     X, y
         As for ``estimator.fit``. Each half gets half of the epochs of each condition.
     n_resamples : int, default=20
@@ -101,13 +109,27 @@ def source_reliability(
     """
     n_resamples = check_count("n_resamples", n_resamples)
     n_blocks = check_count("n_blocks", n_blocks, _FEWEST_UNITS)
-    # A frozen estimator ignores fit, and would agree with itself on any data.
-    template = clone(_thawed(estimator))
-    signal = as_signal(X, channel_names(_unmixer(_thawed(estimator))))
+    estimator = estimator.estimator if isinstance(estimator, FrozenEstimator) else estimator
+    n_leading = _count_leading(estimator)
+    is_fitted = last_step(estimator).__sklearn_is_fitted__()
+    signal = as_signal(X, channel_names(unwrap(estimator)[0]) if is_fitted else None)
     check_orientation(signal)
+    if signal.is_continuous and y is not None and np.shape(y)[:1] != (len(signal.data),):
+        raise ValueError(
+            f"y must label each of the {len(signal.data)} samples; got shape {np.shape(y)}."
+        )
+    given = signal if takes_signals(unwrap(estimator)[0]) and not n_leading else X
+    reference = estimator if is_fitted else clone(estimator).fit(given, y)
+    steps = unwrap(reference)
+    # The halves share the leading steps, so that all their filters refer to the same channels.
+    if n_leading:
+        led = as_signal(make_pipeline(*steps[:n_leading], "passthrough").transform(X))
+        intact = led.spans is None and np.array_equal(led.lengths, signal.lengths)
+        signal = replace(led, spans=signal.spans) if intact else led
+    signal = steps[-1]._read(steps[n_leading]._read(signal))
     signal.check_finite()
-    strata = _strata(signal, y, n_blocks)
-    reference = _reference(_thawed(estimator), X, y)
+    template = clone(make_pipeline(*steps[n_leading:]))
+    strata = _strata(signal, y, n_blocks, getattr(steps[n_leading], "target", "auto"))
 
     rng: Any = random_state
     if not isinstance(rng, np.random.Generator):
@@ -115,11 +137,11 @@ def source_reliability(
     # All draws are made here, so that the result does not depend on the workers.
     orders = [np.lexsort((rng.random(len(strata)), strata)) for _ in range(n_resamples)]
     labels = None if y is None else np.asarray(y)
-    loaded = replace(signal, data=signal.map(np.asarray), references={}, builder=None)
+    loaded = replace(signal, data=signal.map(np.asarray), origin=None)
     pairs = Parallel(n_jobs)(
         delayed(_fit_halves)(template, loaded, labels, order) for order in orders
     )
-    whole = _Fit(_unmixer(reference).components_, _unmixer(reference).mixing_)
+    whole = _Fit(steps[-1].components_, steps[-1].mixing_)
     confusions = np.array(
         [_confusion(whole, *fits) for pair in pairs for fits in (pair, pair[::-1])]
     )
@@ -129,36 +151,25 @@ def source_reliability(
     return Reliability(kept**2 / (kept**2 + lost**2), confusions.mean(axis=0), reference)
 
 
-def _thawed(estimator: Any) -> Any:
-    return estimator.estimator if isinstance(estimator, FrozenEstimator) else estimator
-
-
-def _unmixer(estimator: Any) -> Separator:
-    step = estimator
-    while isinstance(step, Pipeline):
-        step = step[-1]
-    if not isinstance(step, Separator):
+def _count_leading(estimator: Estimator) -> int:
+    """The number of steps before the separation, which must be the last, and not frozen."""
+    steps = unwrap(estimator, thaw=False)
+    # A frozen step ignores fit, and would agree with itself on any data.
+    if not (steps and isinstance(steps[-1], Separator)):
         raise ValueError(
-            "estimator must be AJDC, SOBI, AMUSE, NSS or a Pipeline that ends in an unmixer; "
-            f"found {type(step).__name__}. Drop the steps after the unmixer, as in pipeline[:-1]."
+            "estimator must be AJDC, SOBI, AMUSE, NSS or a Pipeline that ends in an unmixer; found "
+            f"{type([None, *steps][-1]).__name__}. Drop the steps after the unmixer, as in "
+            "pipeline[:-1]."
         )
-    return step
+    leading = unwrap(estimator)[:-1]
+    while leading and isinstance(leading[-1], CospectraStep | CospectraTransformer):
+        leading.pop()
+    return len(leading)
 
 
-def _reference(estimator: Any, X: Any, y: Any) -> Any:
-    if not _unmixer(estimator).__sklearn_is_fitted__():
-        return clone(estimator).fit(X, y)
-    estimator.transform(X)  # refuses other channels than those of the fit
-    return estimator
-
-
-def _strata(signal: Signal, y: Any, n_blocks: int) -> np.ndarray:
+def _strata(signal: Signal, y: Labels, n_blocks: int, target: str) -> np.ndarray:
     """A code for each block or epoch. The halves share those of one code equally."""
     if signal.is_continuous:
-        if y is not None and np.shape(y)[:1] != (len(signal.data),):
-            raise ValueError(
-                f"y must label each of the {len(signal.data)} samples; got shape {np.shape(y)}."
-            )
         return np.zeros(n_blocks)
     n_epochs = len(signal.lengths)
     if n_epochs < _FEWEST_UNITS:
@@ -166,38 +177,34 @@ def _strata(signal: Signal, y: Any, n_blocks: int) -> np.ndarray:
             f"X has {n_epochs} epoch(s), and resampling needs at least {_FEWEST_UNITS}. Cut them "
             "shorter, or pass one recording (n_times, n_channels), which is cut into blocks."
         )
-    conditions = read_conditions(y, signal, window=1)
+    conditions = read_conditions(y, signal, 1, target)
     return np.zeros(n_epochs) if conditions is None else conditions.codes
 
 
 def _fit_halves(
-    template: Any, signal: Signal, y: np.ndarray | None, order: np.ndarray
+    template: Estimator, signal: Signal, y: np.ndarray | None, order: np.ndarray
 ) -> list[_Fit]:
     """Deal the epochs or blocks in ``order`` into two halves, and fit each."""
-    fits = []
+    fits, ours = [], takes_signals(template[0])
     for rows in (np.sort(order[::2]), np.sort(order[1::2])):
         if signal.is_continuous:
-            part, rows = _join_blocks(signal, rows, len(order))
+            half, labels = _keep_blocks(signal, rows, len(order)), y
         else:
-            part = signal.take(rows)
-        # Steps from other packages take arrays, and only an MNE input has more to pass on.
-        half = part.data if signal.sfreq is None else part
+            half, labels = signal.take(rows), None if y is None else y[rows]
         try:
-            unmixer = _unmixer(clone(template).fit(half, None if y is None else y[rows]))
+            unmixer = clone(template).fit(half if ours else export(half), labels)[-1]
         except ValueError as error:
             raise ValueError(f"The estimator cannot be fitted to half of X. {error}") from error
         fits.append(_Fit(unmixer.components_, unmixer.mixing_))
     return fits
 
 
-def _join_blocks(signal: Signal, blocks: np.ndarray, n_blocks: int) -> tuple[Signal, np.ndarray]:
-    """Some equal blocks of the usable samples as one recording, and the samples that it has."""
-    numbers = signal.span_numbers()
-    usable = np.flatnonzero(numbers >= 0)
-    rows = usable[np.isin(np.arange(len(usable)) * n_blocks // len(usable), blocks)]
-    cuts = np.flatnonzero(np.diff(numbers[rows])) + 1
-    spans = [spans_between(np.column_stack([cuts, cuts]), len(rows))] if len(cuts) else None
-    return replace(signal, data=signal.data[rows], spans=spans), rows
+def _keep_blocks(signal: Signal, blocks: np.ndarray, n_blocks: int) -> Signal:
+    """With only some equal blocks of the usable samples within its spans."""
+    usable = np.flatnonzero(signal.span_numbers() >= 0)
+    dropped = np.ones(len(signal.data), dtype=bool)
+    dropped[usable] = ~np.isin(np.arange(len(usable)) * n_blocks // len(usable), blocks)
+    return signal.without([runs(dropped).tolist()])
 
 
 def _confusion(reference: _Fit, one: _Fit, other: _Fit) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A diagonalization set that grows chunk by chunk, and forgets."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +9,13 @@ from .._signal.screening import screen
 from .._signal.signal import Signal
 from .._spectra.conditions import Conditions, Stretch, number_rows, read_conditions, split_signal
 from .._spectra.intervals import merge_time_sets, time_set
-from .._spectra.pooling import Pooled, from_spectra, pool_frequencies, rough_unmixing, with_times
+from .._spectra.pooling import Pooled, from_spectra, pool_frequencies, with_times
 from .._spectra.settings import Settings
+from .._types import Labels
+from .._unmixing.rough import rough_unmixing
 
 
-class _Tail(NamedTuple):
+class Tail(NamedTuple):
     """The end of a recording that no segment, and no interval, has started from yet."""
 
     label: object
@@ -28,21 +30,22 @@ class Running:
     settings: Settings
     pooled: Pooled | None = None
     labels: np.ndarray | None = None
-    tail: _Tail | None = None
+    tail: Tail | None = None
 
     def add(
         self,
         signal: Signal,
-        y: Any,
+        y: Labels,
         forgetting: float,
         unmixing: np.ndarray | None,
+        target: str,
     ) -> "Running":
         """Weigh the past by ``forgetting`` for each new second, and add a chunk.
 
         A 2-D chunk continues the last one. ``unmixing`` serves to cluster the intervals.
         """
         settings, welch = self.settings, self.settings.welch
-        conditions = self._read_conditions(y, signal)
+        conditions = self._read_conditions(y, signal, target)
         if self.pooled is not None and (conditions is None) != (self.labels is None):
             raise ValueError("y must define conditions for every chunk, or for none.")
         for_welch, for_intervals, tail = self._continue(screen(signal, welch.sfreq), conditions)
@@ -79,17 +82,17 @@ class Running:
             pooled = with_times(pooled, times, settings)
         return Running(settings, pooled, labels, tail)
 
-    def _read_conditions(self, y: Any, signal: Signal) -> Conditions | None:
+    def _read_conditions(self, y: Labels, signal: Signal, target: str) -> Conditions | None:
         """Short runs of a label are kept, since the chunks around may extend them."""
         window = self.settings.welch.length
         can_judge = self.labels is None and signal.usable_lengths.max() >= 2 * window
-        if can_judge and read_conditions(y, signal, window) is None:
+        if can_judge and read_conditions(y, signal, window, target) is None:
             return None
-        return read_conditions(y, signal, window=1)
+        return read_conditions(y, signal, 1, target)
 
     def _continue(
         self, signal: Signal, conditions: Conditions | None
-    ) -> tuple[list[Stretch], list[Stretch], _Tail | None]:
+    ) -> tuple[list[Stretch], list[Stretch], Tail | None]:
         """The stretches that hold a window, for each signature, and the new tail."""
         welch, intervals = self.settings.welch, self.settings.intervals
         for_welch = split_signal(signal, conditions)
@@ -110,7 +113,7 @@ class Running:
                 tiled = intervals.segmenter.count(last_intervals.shape[2]) * intervals.segmenter.hop
             rests = np.array(last[:, :, used:]), np.array(last_intervals[:, :, tiled:])
             if reaches_end:
-                tail = _Tail(label(for_welch[-1]), *rests)
+                tail = Tail(label(for_welch[-1]), *rests)
         long = [index for index, s in enumerate(for_welch) if s.stack.shape[2] >= welch.length]
         return [for_welch[index] for index in long], [for_intervals[index] for index in long], tail
 

@@ -7,8 +7,10 @@ from scipy.linalg import qr
 
 from .._signal.signal import Signal
 from .._spectra.pooling import pool
-from .._spectra.sample_weights import read_sample_weight
+from .._spectra.sample_weights import with_weights
 from .._spectra.settings import SIGNATURES, Settings, make_settings
+from .._types import Labels
+from .._unmixing.rough import rough_unmixing
 from .._unmixing.shrinkage import regularize
 from .._unmixing.subspace import channel_scales, principal_subspace
 from .._unmixing.weights import Weighting
@@ -22,12 +24,12 @@ _DEPENDENT = 1e-8
 
 
 def independence(
-    unmixing: np.ndarray, signal: Signal, sfreq: float, sample_weight: Any, fmin: Any, fmax: Any
+    unmixing: np.ndarray, signal: Signal, sfreq: float, sample_weight: Labels, fmin: Any, fmax: Any
 ) -> float:
     """Minus Pham's criterion of the completed B on the signal's reference set."""
     settings = _reference_settings(signal, sfreq, fmin, fmax)
-    sample_weight = read_sample_weight(sample_weight, signal, settings.welch.length)
-    pooled = pool(signal, None, None, settings, sample_weight)
+    signal = with_weights(signal, sample_weight, settings.welch.length)
+    pooled = pool(signal, None, None, settings, rough_unmixing)
     whitener = principal_subspace(pooled.total, pooled.rounding).whitener
     weights = Weighting(by_non_diagonality=False).weigh(pooled.members, pooled.total)
     matrices, weights = regularize(pooled.members, weights, whitener)

@@ -8,9 +8,15 @@ import numpy as np
 
 from .._arguments import check_number
 from .._signal.signal import Signal
+from .._spectra.matrix_set import DiagonalizationSet
+from .._spectra.pooling import Pooled
+from .._spectra.sample_weights import weighted_stretches
+from .._spectra.segments import Segments
 from .._spectra.settings import band_bins, check_bands, check_bins
+from .._types import Labels
 from .._unmixing import priors
 from .._unmixing.shrinkage import regularize
+from .._unmixing.weights import Weighting
 from ..ajd._diagonalize import solve
 from .cospectra import Cospectra
 from .cospectra_step import require_cospectra
@@ -81,19 +87,36 @@ class SemiBlindUnmixer(AJDCUnmixer):
         self.tol = tol
         self.max_iter = max_iter
 
-    def fit(self, X: Cospectra, y: Any = None) -> "SemiBlindUnmixer":
+    def fit(self, X: Cospectra, y: Labels = None) -> "SemiBlindUnmixer":
         """Diagonalize the set of ``X`` with the priors. ``y`` gives its conditions."""
         strength = check_number("strength", self.strength, at_least=0)
         cospectra = require_cospectra(self, X).labelled(y)
         whitener = cospectra.whitener()
-        known = self._priors(cospectra, whitener)
-        matrices, weights = regularize(cospectra.diagonalization_set, cospectra.weights, whitener)
-        start = None
-        if known and strength and len(whitener) > 1:
-            sample = strength * weights.sum() / priors.effective_samples(cospectra)
-            weights = np.append(weights, [sample * prior.n_samples for prior in known])
-            matrices = np.concatenate([matrices, [prior.member() for prior in known]])
-            start = priors.best_start(matrices, weights, known)
+        n_samples = priors.effective_samples(cospectra.diagonalization_set, cospectra.weights)
+        known = self._priors(cospectra, whitener, n_samples)
+        pulling = known if strength and len(whitener) > 1 else []
+
+        def with_priors(members: DiagonalizationSet, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+            sample = strength / priors.effective_samples(members, weights)
+            matrices, weights = regularize(members, weights, whitener)
+            samples = np.array([prior.n_samples * prior.noisiness for prior in pulling])
+            weights = np.append(weights, sample * weights.sum() * samples)
+            matrices = np.concatenate([matrices, [prior.member() for prior in pulling]])
+            return matrices, weights, priors.best_start(matrices, weights, pulling)
+
+        def rough(pooled: Pooled) -> np.ndarray:
+            weights = Weighting().weigh(pooled.members, pooled.total)
+            return with_priors(pooled.members, weights)[2] @ whitener
+
+        start: np.ndarray | None
+        if pulling:
+            # Clusters of intervals favour the sources by whose power they were formed. Where the
+            # data leave the sources open, blind ones would pass for evidence against a prior.
+            cospectra = cospectra.clustered_by(rough)
+            matrices, weights, start = with_priors(cospectra.diagonalization_set, cospectra.weights)
+        else:
+            members, start = cospectra.diagonalization_set, None
+            matrices, weights = regularize(members, cospectra.weights, whitener)
         solution = solve(matrices, weights, self.solver, self.tol, self.max_iter, start)
         unmixing = solution.unmixing[self._store(cospectra, whitener, solution)]
         cosines = np.reshape([prior.agreement(unmixing) for prior in known], (-1, len(unmixing)))
@@ -101,17 +124,20 @@ class SemiBlindUnmixer(AJDCUnmixer):
         self.prior_agreement_ = cosines.max(axis=1)
         return self
 
-    def _priors(self, cospectra: Cospectra, whitener: np.ndarray) -> list[priors.Prior]:
-        signal = cospectra.signal
+    def _priors(
+        self, cospectra: Cospectra, whitener: np.ndarray, n_samples: float
+    ) -> list[priors.Prior]:
+        signal, pooled = cospectra.signal, cospectra.pool()
         topographies = _read_topographies(self.topographies, signal.n_channels)
-        known = [priors.topography_prior(column, whitener) for column in topographies.T]
+        known = [priors.topography_prior(column, pooled, whitener) for column in topographies.T]
         for item in _list_references(self.references):
-            if isinstance(item, str) and (course := _reference_channel(item, signal)):
-                known.append(priors.course_prior(course, cospectra, whitener))
-            elif np.isscalar(item):
-                known.append(priors.channel_prior(_find_channel(item, signal), cospectra, whitener))
+            course = _reference_channel(item, signal) if isinstance(item, str) else []
+            if course or not np.isscalar(item):
+                joint = _joint_covariance(course or _read_course(item, signal), cospectra, whitener)
+                known.append(priors.course_prior(joint, n_samples))
             else:
-                known.append(priors.course_prior(_read_course(item, signal), cospectra, whitener))
+                channel = _find_channel(item, signal)
+                known.append(priors.channel_prior(channel, pooled.total, whitener, n_samples))
         if self.bands is not None:
             edges, freqs = check_bands(self.bands, cospectra.sfreq), cospectra.freqs
             bins = check_bins(band_bins(edges, freqs, freqs[-1]), edges, freqs)
@@ -120,8 +146,23 @@ class SemiBlindUnmixer(AJDCUnmixer):
                     "A band covers all of fmin to fmax, so it singles out no source. "
                     "Narrow it, or widen fmin and fmax."
                 )
-            known += [priors.band_prior(band, cospectra, whitener) for band in bins]
+            known += [priors.band_prior(band, pooled, whitener, n_samples) for band in bins]
         return known
+
+
+def _joint_covariance(
+    course: list[np.ndarray], cospectra: Cospectra, whitener: np.ndarray
+) -> np.ndarray:
+    """That of the whitened signal and a time course, within the band and wherever both exist."""
+    signal, welch = cospectra.signal, cospectra.settings.welch
+    pairs = zip(signal.like(signal.project(whitener)).records(), course, strict=True)
+    records = [np.vstack([record, part]) for record, part in pairs]
+    joint = signal.like(signal.with_records(records).data).without_nan()
+    stretches = [s for s in weighted_stretches(joint, None) if s.stack.shape[2] >= welch.length]
+    if not stretches:
+        raise ValueError("A reference channel is NaN in every window. Leave it out.")
+    segments = Segments(stretches, welch, cospectra.settings.n_jobs)
+    return segments.pool(np.zeros_like(segments.record))[0][0].sum(axis=0)
 
 
 def _read_topographies(topographies: Any, n_channels: int) -> np.ndarray:
@@ -146,7 +187,6 @@ def _reference_channel(name: str, signal: Signal) -> list[np.ndarray]:
     """The records of the EOG or ECG channel of that name, if there is one."""
     for other in signal.references.values():
         if other.channel_names and name in other.channel_names:
-            other.check_finite()
             return [record[other.channel_names.index(name)] for record in other.records()]
     return []
 

@@ -6,10 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils.metadata_routing import UNUSED
 
-from .._base.inputs import as_signal, channel_names, read_sfreq, remember_channels
+from .._base.footprint import Footprint, take_footprint
+from .._base.inputs import channel_names, read_sfreq, remember_channels
+from .._base.matching import Use
 from .._base.transformer import SignalTransformer
+from .._signal.reading import as_signal
 from .._signal.signal import Signal
 from .._spectra.settings import band_bins, check_bands, check_bins
+from .._types import Bands, Info, Labels, Output, SignalLike
 from .._unmixing.sources import describe_sources
 from ..ajd._sets import Solution, diagonals
 from .cospectra import Cospectra
@@ -43,18 +47,18 @@ def _warn_if_short(cospectra: Cospectra, n_sources: int) -> None:
         )
 
 
-def _source_names(n_components: int) -> list[str]:
+def source_names(n_components: int) -> list[str]:
     return [f"source{index}" for index in range(n_components)]
 
 
-def read_sources(X: Any, n_components: int) -> Signal:
+def read_sources(X: SignalLike, n_components: int) -> Signal:
     sources = as_signal(X)
     if sources.n_channels != n_components:
         raise ValueError(
             f"X has {sources.n_channels} sources, but the separation has {n_components}. "
             "Pass what transform returned."
         )
-    given, expected = list(sources.channel_names or ()), _source_names(n_components)
+    given, expected = list(sources.channel_names or ()), source_names(n_components)
     if given != expected and set(given) == set(expected):
         raise ValueError(
             "The sources in X are in another order than transform gave them. Select the columns "
@@ -73,18 +77,19 @@ class Separator(SignalTransformer):
     explained_variance_: np.ndarray
     sfreq_: float
     _sensor_spectrum: np.ndarray
+    _footprint: Footprint | None = None
     __metadata_request__score: ClassVar = {"fmin": UNUSED, "fmax": UNUSED}
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: SignalLike) -> Output:
         """Mix sources back to the sensors: A S, in the layout of ``X``."""
         self._check_fitted()
         return read_sources(X, len(self.components_)).project(self.mixing_, check=False)
 
     def score(
         self,
-        X: Any,
-        y: Any = None,
-        sample_weight: Any = None,
+        X: SignalLike,
+        y: Labels = None,
+        sample_weight: Labels = None,
         *,
         fmin: float | None = None,
         fmax: float | None = None,
@@ -127,7 +132,7 @@ class Separator(SignalTransformer):
         self._check_fitted()
         return _shares(self._projected_spectra(), self._sensor_spectrum)
 
-    def explained_variance_by_band(self, bands: Any) -> np.ndarray:
+    def explained_variance_by_band(self, bands: Bands) -> np.ndarray:
         """Each source's share of the sensors' power in each band, ``(n_components, n_bands)``.
 
         ``bands`` holds pairs (low, high) in hertz. A band includes its lower edge, and its
@@ -140,7 +145,7 @@ class Separator(SignalTransformer):
         within = (index >= bins[:, 0]) & (index < bins[:, 1])
         return _shares(self._projected_spectra() @ within, self._sensor_spectrum @ within)
 
-    def to_mne_ica(self, info: Any) -> Any:
+    def to_mne_ica(self, info: Info) -> Any:
         """This separation as a fitted ``mne.preprocessing.ICA``, for MNE's plots and tools.
 
         Its ``get_sources`` gives what ``transform`` does, and its ``apply`` subtracts the
@@ -192,6 +197,7 @@ class Separator(SignalTransformer):
         self.n_iter_ = solution.n_iter
         self.converged_ = solution.converged
         self._sensor_spectrum = shares @ diagonals(pooled.spectra).sum(axis=2)
+        self._footprint = take_footprint(cospectra.signal, pooled.total)
         remember_channels(self, cospectra.signal)
         return sources.order
 
@@ -199,11 +205,15 @@ class Separator(SignalTransformer):
         """tr(a b^T C_f b a^T): the power that each source puts on the sensors."""
         return (self.mixing_**2).sum(axis=0)[:, None] * self.spectra_
 
-    def _transform(self, X: Any) -> Any:
-        return self._read(X).project(self.components_)
+    def _use(self) -> Use:
+        return Use(None, self._footprint, self.components_, literal=True)
+
+    def _transform(self, X: SignalLike) -> Signal:
+        signal = self._read(X)
+        return signal.like(signal.project(self.components_))
 
     def _names_out(self, names_in: list[str]) -> list[str]:
-        return _source_names(len(self.components_))
+        return source_names(len(self.components_))
 
 
 def _shares(parts: np.ndarray, wholes: np.ndarray) -> np.ndarray:

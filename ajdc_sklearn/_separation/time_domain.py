@@ -1,12 +1,13 @@
 """What SOBI, AMUSE and NSS share: whiten, rotate, and describe the sources as AJDC does."""
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from .._base.inputs import check_orientation, read_sfreq
 from .._signal.screening import screen
 from .._signal.signal import Signal
+from .._types import Labels, SignalLike
 from ..ajd._sets import Solution, congruence, whitener
 from .cospectra import Cospectra
 from .cospectra_transformer import CospectraTransformer
@@ -25,7 +26,7 @@ class TimeDomainSeparator(Separator):
     sfreq: float | None
     n_components: int | float | None
 
-    def fit(self: _Self, X: Any, y: Any = None) -> _Self:
+    def fit(self: _Self, X: SignalLike, y: Labels = None) -> _Self:
         """Separate the sources of ``X``.
 
         Parameters
@@ -41,7 +42,7 @@ class TimeDomainSeparator(Separator):
         cospectra = _broadband_cospectra(signal, y, read_sfreq(self.sfreq, signal))
         reducer = SubspaceReducer(self.n_components).fit(cospectra)
         subspace = reducer.whitener_
-        signal = screen(signal, cospectra.sfreq)
+        signal = screen(cospectra.signal.counted(), cospectra.sfreq)
         if signal.spans is not None:
             stacks = (part.stack for part in signal.parts())
             signal = Signal([stack[0] for stack in stacks if stack.shape[2] >= _FEWEST_SAMPLES])
@@ -64,7 +65,7 @@ class TimeDomainSeparator(Separator):
         raise NotImplementedError
 
 
-def _broadband_cospectra(signal: Signal, y: Any, sfreq: float) -> Cospectra:
+def _broadband_cospectra(signal: Signal, y: Labels, sfreq: float) -> Cospectra:
     """Cospectra of the whole band, in a window that every record holds."""
     check_orientation(signal)
     shortest = int(signal.usable_lengths.min())
@@ -75,4 +76,5 @@ def _broadband_cospectra(signal: Signal, y: Any, sfreq: float) -> Cospectra:
         )
     length = min(max(round(sfreq), _FEWEST_WINDOW_SAMPLES), shortest)
     step = CospectraTransformer(sfreq, length / sfreq, fmin=None, fmax=None, signatures="frequency")
-    return step.fit_transform(signal, y)
+    # The conditions only divide the spectra, so a guess at them is not worth a warning.
+    return step._fit(signal, None).labelled(y)

@@ -1,10 +1,11 @@
 """The fourth step: joint diagonalization."""
 
-from typing import Any
+import warnings
 
 import numpy as np
 from sklearn.utils import Tags
 
+from .._types import Labels
 from .._unmixing.shrinkage import regularize_rows, whiten_quadrature
 from ..ajd._diagonalize import SOLVERS_FOR_INDEFINITE, solve
 from ..ajd._sets import Solution
@@ -14,6 +15,19 @@ from .cospectra_step import require_cospectra, tag_cospectra_input
 from .separator import Separator
 
 _MAX_START_CONDITION = 1e6
+
+
+def check_quadrature(solver: str, quadrature: bool) -> None:
+    """Say that quadrature spectra are of no use to a diagonalizer."""
+    remedy = "Pass quadrature=False, or use BlockUnmixer, which finds lagged coupling by them."
+    if quadrature and solver not in SOLVERS_FOR_INDEFINITE:
+        raise ValueError(f"Solver {solver!r} cannot take quadrature spectra. {remedy}")
+    if quadrature:
+        warnings.warn(
+            "quadrature=True cannot improve the sources: an instantaneous mixture of independent "
+            f"ones has no quadrature spectrum. {remedy}",
+            stacklevel=3,
+        )
 
 
 class AJDCUnmixer(Separator):
@@ -81,9 +95,13 @@ class AJDCUnmixer(Separator):
         self.max_iter = max_iter
         self.reweight = reweight
 
-    def fit(self, X: Cospectra, y: Any = None) -> "AJDCUnmixer":
+    def fit(self, X: Cospectra, y: Labels = None) -> "AJDCUnmixer":
         """Diagonalize the set of ``X``. ``y`` gives its conditions, if it has none yet."""
         cospectra = require_cospectra(self, X).labelled(y)
+        check_quadrature(self.solver, cospectra.settings.quadrature)
+        return self._fit(cospectra)
+
+    def _fit(self, cospectra: Cospectra) -> "AJDCUnmixer":
         whitener = cospectra.whitener()
         self._store(cospectra, whitener, self._diagonalize(cospectra, whitener))
         return self
@@ -105,11 +123,6 @@ class AJDCUnmixer(Separator):
         matrices, rows = regularize_rows(members, weights, whitener)
         given, given_weights = matrices, weights[rows]
         if cospectra.settings.quadrature:
-            if self.solver not in SOLVERS_FOR_INDEFINITE:
-                raise ValueError(
-                    f"Solver {self.solver!r} cannot take quadrature spectra. Choose one of "
-                    f"{SOLVERS_FOR_INDEFINITE}, or pass quadrature=False."
-                )
             extra, extra_rows = whiten_quadrature(members, weights, whitener)
             given, given_weights = (
                 np.concatenate([matrices, extra]),

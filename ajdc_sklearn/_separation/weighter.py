@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._arguments import check_choice, check_number
 from .._base.inputs import remember_channels
+from .._types import Labels, SignalLike
 from .._unmixing.weights import Weighting
 from .cospectra import Cospectra
 from .cospectra_step import CospectraStep, require_cospectra
@@ -74,7 +74,7 @@ class NonDiagonalityWeighter(CospectraStep):
         self.weighting = weighting
         self.time_weight = time_weight
 
-    def fit(self, X: Cospectra, y: Any = None) -> "NonDiagonalityWeighter":
+    def fit(self, X: Cospectra, y: Labels = None) -> "NonDiagonalityWeighter":
         """Weigh the set of ``X``. ``y`` gives its conditions, if it has none yet."""
         cospectra = require_cospectra(self, X).labelled(y)
         rule = check_choice("weighting", self.weighting, ("non-diagonality", "precision"))
@@ -92,5 +92,5 @@ class NonDiagonalityWeighter(CospectraStep):
         remember_channels(self, cospectra.signal)
         return self
 
-    def _transform(self, X: Any) -> Cospectra:
+    def _transform(self, X: SignalLike) -> Cospectra:
         return replace(self._read_cospectra(X), weighting=self._weighting)

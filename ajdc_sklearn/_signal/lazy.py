@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -70,7 +70,10 @@ class LazyArray:
         return np.asarray(arranged, dtype=dtype)
 
 
-def time_blocks(stack: Any) -> Iterator[tuple[int, np.ndarray]]:
+Samples: TypeAlias = np.ndarray | LazyArray
+
+
+def time_blocks(stack: Samples) -> Iterator[tuple[int, np.ndarray]]:
     """Yield a stack as arrays with their first sample: whole, or in pieces if it is lazy."""
     if not isinstance(stack, LazyArray):
         yield 0, stack

@@ -4,10 +4,11 @@ Neither is a source. One that stayed in the fit would take a dimension from the 
 drown them all in rounding error.
 """
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from .lazy import Samples
 from .signal import Part, Signal
 
 _BLOCK_SECONDS = 0.25
@@ -24,7 +25,20 @@ _LEAST_LEFT = 0.1
 
 
 def screen(signal: Signal, sfreq: float) -> Signal:
-    """The signal with dropouts and spikes outside its spans; the same object if it has none."""
+    """The signal with dropouts and spikes outside its spans; the same object if it has none.
+
+    The search is made once, however many steps of a fit ask.
+    """
+    key = sfreq, [spans.tobytes() for spans in signal.spans or ()]
+    for data, known, spans in signal.findings:
+        if data is signal.data and known == key:
+            return signal if spans is None else replace(signal, spans=spans)
+    screened = _search(signal, sfreq)
+    signal.findings.append((signal.data, key, None if screened is signal else screened.spans))
+    return screened
+
+
+def _search(signal: Signal, sfreq: float) -> Signal:
     size = max(_FEWEST_BLOCK_SAMPLES, round(_BLOCK_SECONDS * sfreq))
     parts = [part for part in signal.parts() if part.stack.shape[2] >= size]
     if not parts:
@@ -61,7 +75,7 @@ def screen(signal: Signal, sfreq: float) -> Signal:
     return screened if left >= _LEAST_LEFT * size * len(ranges) else signal
 
 
-def _ranges(stack: Any, size: int) -> np.ndarray:
+def _ranges(stack: Samples, size: int) -> np.ndarray:
     """Largest less smallest value, ``(n_records, n_blocks, n_channels)``.
 
     The last block reaches back far enough to be whole.

@@ -3,19 +3,38 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .lazy import LazyArray, time_blocks
+from .._types import Output, SignalLike
+from .context import Context
+from .lazy import LazyArray, Samples, time_blocks
 
 
 class Part(NamedTuple):
     """Usable samples ``(n_records, n_channels, n_times)``, from sample ``start`` of ``records``."""
 
-    stack: Any
+    stack: Samples
     records: np.ndarray
     start: int
+
+
+class Origin(Protocol):
+    """The object that a signal was read from, where that holds more than the signal."""
+
+    @property
+    def original(self) -> SignalLike: ...
+
+    @property
+    def spare_names(self) -> tuple[str, ...]:
+        """The good data channels that were not read."""
+
+    def read(self, names: tuple[str, ...]) -> Any:
+        """The samples of other channels, in the signal's layout."""
+
+    def rebuild(self, *signals: "Signal") -> Output:
+        """A copy of the object, with these samples in the channels of their names."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +49,37 @@ class Signal:
     ``spans`` holds, for each record, the rows (start, stop) of the samples that count in a
     fit; None stands for all. Nothing is estimated across the end of a span, even where the
     next one starts there. ``references`` holds channels that are not separated but tell of
-    artifacts, under "eog" and "ecg". ``builder`` serves ``rebuild``.
+    artifacts, under "eog" and "ecg"; they are NaN in a record that lacks them. ``joins`` holds,
+    for each record, the samples before which the recording was interrupted. ``weights`` has a
+    value for each record, or for each sample of one recording, and only fits heed it.
+    A ``matched`` signal has been compared with the fit, so inner steps need not do that again.
     """
 
     data: Any
-    channel_names: tuple[str, ...] | None = None
-    sfreq: float | None = None
+    context: Context = field(default_factory=Context)
     references: dict[str, "Signal"] = field(default_factory=dict)
     spans: list[np.ndarray] | None = None
-    builder: Callable[[Any], Any] | None = None
+    joins: list[np.ndarray] | None = None
+    weights: np.ndarray | None = None
+    origin: Origin | None = None
+    matched: bool = False
+    # What screening has found, shared between copies. Each entry names the samples it is about.
+    findings: list[tuple] = field(default_factory=list)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"findings": []}
+
+    @property
+    def signal(self) -> "Signal":
+        return self
+
+    @property
+    def channel_names(self) -> tuple[str, ...] | None:
+        return self.context.names
+
+    @property
+    def sfreq(self) -> float | None:
+        return self.context.sfreq
 
     @property
     def is_continuous(self) -> bool:
@@ -103,11 +144,22 @@ class Signal:
 
     def like(self, data: Any) -> "Signal":
         """Other channels over the same samples, such as sources."""
-        return Signal(data, None, self.sfreq, self.references, self.spans)
+        context = self.context.without_channels()
+        return Signal(data, context, self.references, self.spans, self.joins, self.weights)
 
-    def rebuild(self, data: Any) -> Any:
-        """``data``, which has this layout, in the kind of object that the caller passed."""
-        return data if self.builder is None else self.builder(data)
+    def with_data(self, data: Any) -> "Signal":
+        """The same channels with other values."""
+        return replace(self, data=data, findings=[])
+
+    def with_records(self, records: list[np.ndarray]) -> "Signal":
+        """The same, from a list of arrays ``(n_channels, n_times)``."""
+        if isinstance(self.data, list):
+            return self.with_data(records)
+        return self.with_data(records[0].T if self.is_continuous else np.array(records))
+
+    def rebuild(self, *others: "Signal") -> Output:
+        """These samples, and those of further channels, in the kind of object that they came in."""
+        return self.data if self.origin is None else self.origin.rebuild(self, *others)
 
     def take(self, indices: np.ndarray) -> "Signal":
         """Select records."""
@@ -117,8 +169,12 @@ class Signal:
         else:
             data = self.data[indices]
         references = {kind: other.take(indices) for kind, other in self.references.items()}
-        spans = None if self.spans is None else [self.spans[index] for index in indices]
-        return replace(self, data=data, references=references, spans=spans, builder=None)
+        spans, joins = (
+            None if rows is None else [rows[index] for index in indices]
+            for rows in (self.spans, self.joins)
+        )
+        weights = None if self.weights is None or self.is_continuous else self.weights[indices]
+        return Signal(data, self.context, references, spans, joins, weights)
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Any:
         """Apply a function of ``(..., n_channels, n_times)`` arrays; answer in this layout."""
@@ -159,14 +215,23 @@ class Signal:
             spans.append(spans_between(np.vstack([outside, new]), length) if new else old)
         return replace(self, spans=spans)
 
+    def counted(self) -> "Signal":
+        """With whatever has no weight outside its spans."""
+        if self.weights is None or self.weights.all():
+            return self
+        if self.is_continuous:
+            return self.without([runs(self.weights == 0).tolist()])
+        spans = self.spans or [np.array([[0, length]]) for length in self.lengths]
+        return replace(
+            self, spans=[s if w else s[:0] for s, w in zip(spans, self.weights, strict=True)]
+        )
+
     def without_nan(self) -> "Signal":
         """With every sample at which some channel is not finite outside its spans."""
         gaps: list[list[tuple[int, int]]] = [[] for _ in self.lengths]
         for indices, start, block in self._suspect_blocks():
             for index, record in zip(indices, block, strict=True):
-                bad = ~np.isfinite(record).all(axis=0)
-                edges = start + np.flatnonzero(np.diff(np.r_[False, bad, False]))
-                gaps[index] += zip(edges[::2], edges[1::2], strict=True)
+                gaps[index] += (start + runs(~np.isfinite(record).all(axis=0))).tolist()
         return self.without(gaps) if any(gaps) else self
 
     def fingerprint(self) -> str:
@@ -205,6 +270,11 @@ class Signal:
                     f"{epoch}. Drop or interpolate that channel, or pass nan_policy='omit' to skip "
                     "the affected stretches."
                 )
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """The rows (start, stop) of the runs of True."""
+    return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)
 
 
 def spans_between(gaps: np.ndarray, n_times: int) -> np.ndarray:

@@ -1,16 +1,15 @@
 """Give every subject of a group the same say, whatever its amplitude and length."""
 
-from typing import Any
-
 import numpy as np
 
 from .._signal.signal import Signal
+from .._types import Labels
 from .conditions import Stretch, record_numbers
 from .fourier import Segmenter
 from .segments import Segments
 
 
-def read_groups(groups: Any, signal: Signal) -> np.ndarray | None:
+def read_groups(groups: Labels, signal: Signal) -> np.ndarray | None:
     """The number of each record's subject."""
     if groups is None:
         return None

@@ -7,10 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arguments import check_choice
+from .._signal.lazy import Samples
 from .._signal.signal import Signal
+from .._types import Labels
 
 # Whole numbers with more levels than this, most of them seen once, are a regression target.
 _MAX_SPARSE_LEVELS = 20
+# From this many levels on, whole numbers may as well be ratings or counts.
+_DOUBTFUL_LEVELS = 5
+TARGETS = ("auto", "classes", "continuous")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +45,7 @@ class Stretch(NamedTuple):
     sample of a single record, and a segment by their mean.
     """
 
-    stack: Any
+    stack: Samples
     conditions: np.ndarray
     weights: Any = 1.0
     gains: Any = 1.0
@@ -48,17 +54,20 @@ class Stretch(NamedTuple):
     profile: np.ndarray | None = None
 
 
-def read_conditions(y: Any, signal: Signal, window: int) -> Conditions | None:
+def read_conditions(
+    y: Labels, signal: Signal, window: int, target: str = "auto"
+) -> Conditions | None:
     """The conditions in ``y``: with several columns, the combinations that occur.
 
-    A continuous column defines none. Labels of single samples count only where they stay
-    the same for a whole ``window``, and a condition that never does is left out.
+    ``target`` says which columns are continuous, and those define none. Labels of single samples
+    count only where they stay the same for a whole ``window``, and a condition that never does is
+    left out.
     """
     if y is None:
         return None
-    table = _check_target(y, signal)
+    table = _as_table(y, signal)
     columns = [_read_factor(column) for column in table.T]
-    discrete = [not _is_continuous(levels, len(table)) for levels, _ in columns]
+    discrete = [not _is_continuous(levels, len(table), target) for levels, _ in columns]
     if not any(discrete):
         return None
     several, table = table.shape[1] > 1, table[:, discrete]
@@ -83,6 +92,28 @@ def read_conditions(y: Any, signal: Signal, window: int) -> Conditions | None:
     labels = table[np.flatnonzero(usable)[first]]
     codes = np.where(usable, np.searchsorted(kept, codes), -1).astype(np.int32)
     return Conditions(labels if several else labels[:, 0], codes)
+
+
+def check_target(y: Labels, signal: Signal, target: str) -> None:
+    """Check ``target``, and warn where "auto" has to make a close guess about the epochs' ``y``."""
+    if check_choice("target", target, TARGETS) != "auto" or y is None or signal.is_continuous:
+        return
+    for column in _as_table(y, signal).T:
+        levels = _read_factor(column)[0]
+        if levels.dtype.kind not in "iuf":
+            continue
+        if (levels % 1).any():
+            close = len(levels) <= min(_MAX_SPARSE_LEVELS, len(column) / 4)
+        else:
+            close = _DOUBTFUL_LEVELS <= len(levels) <= 0.75 * len(column)
+        if close:
+            taken = "continuous" if _is_continuous(levels, len(column), target) else "classes"
+            warnings.warn(
+                f"y has {len(levels)} distinct numbers in {len(column)} epochs, which may be "
+                f"classes or a continuous target for regression. They are taken as {taken}. Pass "
+                "target='classes' or target='continuous' to say which.",
+                stacklevel=4,
+            )
 
 
 def number_rows(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +144,7 @@ def record_numbers(stretches: list[Stretch]) -> np.ndarray:
     return np.concatenate([stretch.records for stretch in stretches])
 
 
-def _check_target(y: Any, signal: Signal) -> np.ndarray:
+def _as_table(y: Labels, signal: Signal) -> np.ndarray:
     """``y`` as a table with a column for each factor."""
     table = np.asarray(y)
     expected, unit = (
@@ -145,7 +176,11 @@ def _read_factor(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return levels, codes
 
 
-def _is_continuous(levels: np.ndarray, n_entries: int) -> bool:
+def _is_continuous(levels: np.ndarray, n_entries: int, target: str) -> bool:
+    if target == "continuous" and levels.dtype.kind not in "biuf":
+        raise ValueError("target='continuous' needs numbers in y. Pass target='classes'.")
+    if target != "auto":
+        return target == "continuous"
     if levels.dtype.kind not in "iuf":
         return False
     return bool((levels % 1).any()) or len(levels) > max(_MAX_SPARSE_LEVELS, n_entries / 2)

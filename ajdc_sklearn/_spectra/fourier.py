@@ -99,20 +99,25 @@ def make_segmenter(
     n_fft = n_fft or length
     first = int(np.ceil(fmin * n_fft / sfreq - 1e-9))
     stop = min(int(np.floor(fmax * n_fft / sfreq + 1e-9)), n_fft // 2) + 1
-    taper = tuple(taper) if isinstance(taper, list) else taper
+    taper = _hashable(taper)
     try:
-        _check_taper(taper)
+        _check_taper(taper, length)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"taper must name a window of scipy.signal.get_window, such as 'hann' or "
-            f"('tukey', 0.25); got {taper!r}."
+            f"('tukey', 0.25); got {taper!r}, which fails for {length} samples: {error}"
         ) from error
     return Segmenter(sfreq, length, hop, taper, n_fft, first, max(first, stop))
 
 
+def _hashable(taper: Any) -> Any:
+    taper = taper.tolist() if isinstance(taper, np.ndarray) else taper
+    return tuple(map(_hashable, taper)) if isinstance(taper, list | tuple) else taper
+
+
 @lru_cache(maxsize=16)
-def _check_taper(taper: str | tuple) -> None:
-    get_window(taper, 8)
+def _check_taper(taper: str | tuple, length: int) -> None:
+    get_window(taper, length)
 
 
 def _taper_and_gains(segmenter: Segmenter) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """One streaming pass from a signal to its spectra and its diagonalization set."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -7,22 +8,16 @@ import numpy as np
 
 from .._signal.screening import screen
 from .._signal.signal import Signal
-from .._unmixing.shrinkage import regularize
-from .._unmixing.subspace import principal_subspace
-from .._unmixing.weights import Weighting
-from ..ajd._diagonalize import descend
 from ..ajd._sets import weighted_sum
 from .balance import balance_groups
 from .conditions import Conditions, Stretch
 from .fourier import Segmenter
 from .intervals import time_set
 from .matrix_set import DiagonalizationSet, grid_set, union
-from .rounding import rounding_density
-from .sample_weights import weighted_stretches, without_zeros
+from .rounding import hidden_rounding, rounding_density
+from .sample_weights import weighted_stretches
 from .segments import Segments
 from .settings import Settings
-
-_ROUGH_ITERATIONS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +46,10 @@ def pool(
     conditions: Conditions | None,
     groups: np.ndarray | None,
     settings: Settings,
-    sample_weight: np.ndarray | None = None,
+    rough_unmixing: Callable[[Pooled], np.ndarray],
 ) -> Pooled:
-    stretches = _screened_stretches(signal, conditions, sample_weight, settings.welch)
+    """``rough_unmixing`` gives the filters by whose power the intervals are clustered."""
+    stretches = _screened_stretches(signal, conditions, settings.welch)
     if groups is not None:
         stretches = balance_groups(stretches, groups, settings.welch, settings.n_jobs)
     stretches = [s for s in stretches if s.stack.shape[2] >= settings.welch.length]
@@ -65,16 +61,16 @@ def pool(
 
 
 def _screened_stretches(
-    signal: Signal, conditions: Conditions | None, weights: np.ndarray | None, welch: Segmenter
+    signal: Signal, conditions: Conditions | None, welch: Segmenter
 ) -> list[Stretch]:
     """Without dropouts and spikes, unless that leaves some condition without a window."""
-    signal = without_zeros(signal, weights)
-    stretches = weighted_stretches(screen(signal, welch.sfreq), conditions, weights)
+    signal = signal.counted()
+    stretches = weighted_stretches(screen(signal, welch.sfreq), conditions)
     held = [s.conditions for s in stretches if s.stack.shape[2] >= welch.length]
     expected = 1 if conditions is None else len(conditions.labels)
     if held and len(np.unique(np.concatenate(held))) == expected:
         return stretches
-    return weighted_stretches(signal, conditions, weights)
+    return weighted_stretches(signal, conditions)
 
 
 def pool_frequencies(stretches: list[Stretch], settings: Settings) -> Pooled:
@@ -82,7 +78,8 @@ def pool_frequencies(stretches: list[Stretch], settings: Settings) -> Pooled:
     segments = Segments(stretches, welch, settings.n_jobs)
     spectra, counts = segments.pool(segments.condition, cross=settings.quadrature)
     rounding = rounding_density(stretches, welch.sfreq) * welch.resolution * welch.n_bins
-    return from_spectra(spectra, counts, rounding, settings)
+    mean = weighted_sum(counts / counts.sum(), spectra.real) * welch.resolution
+    return from_spectra(spectra, counts, np.maximum(rounding, hidden_rounding(mean)), settings)
 
 
 def from_spectra(
@@ -109,13 +106,3 @@ def from_spectra(
 def with_times(pooled: Pooled, times: DiagonalizationSet, settings: Settings) -> Pooled:
     members = union(pooled.members, times) if settings.use_frequencies else times
     return replace(pooled, members=members)
-
-
-def rough_unmixing(pooled: Pooled) -> np.ndarray:
-    """A few iterations on the frequency signature: enough to tell intervals apart."""
-    whitener = principal_subspace(pooled.total, pooled.rounding).whitener
-    weights = Weighting().weigh(pooled.members, pooled.total)
-    matrices, weights = regularize(pooled.members, weights, whitener)
-    # In float32, an offset or a change of units could tip an interval into another cluster.
-    solution = descend(matrices, weights, 1e-3, _ROUGH_ITERATIONS, single=False)
-    return solution.unmixing @ whitener

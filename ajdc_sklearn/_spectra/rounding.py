@@ -5,6 +5,9 @@ import numpy as np
 from .conditions import Stretch
 
 _PROBE_SAMPLES = 512
+# On channels of unit power: the variance between which a direction may be rounding noise, and
+# the factor by which the next one must be stronger.
+_FAINTEST, _STRONGEST, _GAP = 1e-12, 1e-6, 300
 
 
 def rounding_density(stretches: list[Stretch], sfreq: float) -> np.ndarray:
@@ -21,6 +24,30 @@ def rounding_density(stretches: list[Stretch], sfreq: float) -> np.ndarray:
     probe = np.array(block.swapaxes(0, 1), dtype=np.float64, order="C").reshape(n_channels, -1)
     probe.sort(axis=1)
     return np.maximum(_grid_step(probe), _float_step(probe)) ** 2 / 12 / (sfreq / 2)
+
+
+def hidden_rounding(spectra: np.ndarray) -> np.ndarray:
+    """Each channel's variance from rounding that a later filter has hidden, or 0.
+
+    Filtered values lie on no grid. But where the rank was lowered before storage, the noise still
+    shows in the cospectra ``(n_freqs, n, n)``: as a few white directions far below all others.
+    """
+    total = spectra.sum(axis=0)
+    power = np.diag(total)
+    scales = np.divide(1, np.sqrt(power), out=np.zeros(len(power)), where=power > 0)
+    correlation = total * np.outer(scales, scales) + np.diag(power == 0)
+    values = np.linalg.eigvalsh(correlation)
+    few = values[: len(values) // 2 + 1]
+    (gaps,) = np.nonzero(
+        (few[:-1] > _FAINTEST) & (few[:-1] < _STRONGEST) & (few[1:] > _GAP * few[:-1])
+    )
+    if not gaps.size:
+        return np.zeros(len(power))
+    faint = np.linalg.eigh(correlation)[1][:, gaps[-1]] * scales
+    density = spectra @ faint @ faint
+    passed = density[density > 0.1 * density.max()]
+    white = len(passed) >= 5 and np.median(passed) > 0.6 * np.quantile(passed, 0.9)
+    return values[gaps[-1]] * power * white
 
 
 def _grid_step(ordered: np.ndarray) -> np.ndarray:

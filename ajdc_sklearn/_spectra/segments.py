@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._limits import check_size
+from .._signal.lazy import Samples
 from .conditions import Stretch
 from .fourier import Segmenter
 from .threads import count_threads, map_in_threads
@@ -16,7 +17,7 @@ _PIECE_SIZE = 2**17
 # Coefficients of one chunk, whose products are taken at once by one thread.
 _CHUNK_SIZE = 2**19
 # Coefficients up to this many bytes are kept for a second pass; more are computed again.
-_KEEP_BYTES = 160 * 2**20
+_KEEP_BYTES = 48 * 2**20
 
 _SMALLER = (
     "Use a shorter window, a narrower band, or fewer conditions, intervals or epochs at once."
@@ -26,7 +27,7 @@ _Result = TypeVar("_Result")
 
 
 class _Piece(NamedTuple):
-    stack: Any
+    stack: Samples
     records: slice
     times: slice
     n_segments: int
@@ -164,7 +165,7 @@ class Segments:
         if pieces:
             yield _Chunk(pieces, slice(start, stop))
 
-    def _pieces(self, stack: Any, per_piece: int) -> Iterator[_Piece]:
+    def _pieces(self, stack: Samples, per_piece: int) -> Iterator[_Piece]:
         hop, length = self.segmenter.hop, self.segmenter.length
         n_records, n_segments = stack.shape[0], self.segmenter.count(stack.shape[2])
         step = max(1, per_piece // max(1, n_segments))

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arguments import check_choice, check_count, check_number, check_sfreq
 from .._limits import MAX_WINDOW_SAMPLES
+from .._signal.context import RATE_TOLERANCE
 from .fourier import Segmenter, make_segmenter
 
 SIGNATURES = ("frequency", "time")
@@ -119,7 +120,7 @@ def window_length(window: Any, sfreq: float) -> int:
 
 
 def check_below_nyquist(name: str, frequency: float, sfreq: float) -> None:
-    if frequency > sfreq / 2 * (1 + 1e-12):
+    if frequency > sfreq / 2 * (1 + RATE_TOLERANCE):
         raise ValueError(
             f"{name}={frequency:g} Hz is above the Nyquist frequency, {sfreq / 2:g} Hz at "
             f"sfreq={sfreq:g}. Lower it, or check sfreq."

@@ -4,11 +4,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import effective_n_jobs
+from joblib import cpu_count
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
@@ -25,40 +25,37 @@ def _blas_threads() -> int | None:
     return min((library["num_threads"] for library in _blas().info()), default=None)
 
 
-class _BlasShare:
-    """The limit belongs to the process, so the first pass sets it and the last one lifts it."""
+_LIMITING = threading.Lock()
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._passes = 0
-        self._limits = ExitStack()
 
-    @contextmanager
-    def among(self, n_threads: int) -> Iterator[None]:
-        with self._lock:
-            if not self._passes:
-                share = max(1, (_blas_threads() or 1) // n_threads)
-                self._limits.enter_context(_blas().limit(limits=share))
-            self._passes += 1
-        try:
+@contextmanager
+def _blas_shared_among(n_threads: int) -> Iterator[None]:
+    """The limit belongs to the process, and only the thread that set it can lift it.
+
+    So one pass at a time sets it, and those that overlap with it leave it alone.
+    """
+    if not _LIMITING.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _blas().limit(limits=max(1, (_blas_threads() or 1) // n_threads)):
             yield
-        finally:
-            with self._lock:
-                self._passes -= 1
-                if not self._passes:
-                    self._limits.close()
-
-
-_SHARE = _BlasShare()
+    finally:
+        _LIMITING.release()
 
 
 def count_threads(n_jobs: int | None) -> int:
-    """The threads that ``n_jobs`` stands for. A joblib worker's cores are its BLAS limit."""
-    if n_jobs is None or n_jobs > 0:
-        return n_jobs or 1
-    if get_active_backend()[0].nesting_level:
-        return max(1, (_blas_threads() or 1) + 1 + n_jobs)
-    return int(effective_n_jobs(n_jobs))
+    """The threads that ``n_jobs`` stands for. A joblib worker's cores are its BLAS limit.
+
+    None follows ``joblib.parallel_config``, but not within a worker, which is one of those jobs.
+    """
+    backend, configured = get_active_backend()
+    if n_jobs is None:
+        n_jobs = 1 if backend.nesting_level else configured or 1
+    if n_jobs > 0:
+        return n_jobs
+    cores = (_blas_threads() or 1) if backend.nesting_level else cpu_count()
+    return max(1, cores + 1 + n_jobs)
 
 
 def map_in_threads(
@@ -70,7 +67,7 @@ def map_in_threads(
         yield from map(function, items)
         return
     # joblib's threading backend polls for results, which takes longer than a whole short pass.
-    with _SHARE.among(n_threads), ThreadPoolExecutor(n_threads) as threads:
+    with _blas_shared_among(n_threads), ThreadPoolExecutor(n_threads) as threads:
         pending: deque[Future[_Result]] = deque()
         for item in items:
             pending.append(threads.submit(function, item))

@@ -39,6 +39,8 @@ class ArrayReader:
     def __init__(self, data: bytes) -> None:
         self._data = data
         self._left = len(data)
+        # JSON cannot hold one node twice, but a migration may.
+        self._counted: dict[int, dict[str, Any]] = {}
 
     def take(self, node: dict[str, Any]) -> np.ndarray:
         if not _DTYPES.fullmatch(node["dtype"]):
@@ -48,7 +50,8 @@ class ArrayReader:
         if sorted(axes) != list(range(len(shape))):
             raise ValueError(f"an array of shape {shape} has the axes {axes}")
         size = math.prod(shape) * dtype.itemsize
-        self._left -= size
+        self._left -= 0 if id(node) in self._counted else size
+        self._counted[id(node)] = node
         if self._left < 0 or offset + size > len(self._data):
             raise ValueError(f"an array of shape {shape} claims more bytes than the file has")
         values = np.frombuffer(self._data, dtype, math.prod(shape), offset)

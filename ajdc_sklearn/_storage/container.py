@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._files.staging import Guard, staged
-from . import schema
+from .migrations import format_version
 
 # The first byte is no text, and the line ending shows a transfer in text mode.
 _SIGNATURE = b"\x89AJDC\r\n\x1a"
@@ -32,7 +32,7 @@ def write_container(path: Path, document: Any, blocks: Sequence[bytes]) -> None:
     sizes = len(text), sum(map(len, blocks))
     digest = hashlib.sha256()
     with staged([path], Guard([], overwrite=True)) as (draft,), draft.open("wb") as stream:
-        for part in (_PREAMBLE.pack(_SIGNATURE, schema.format_version(), *sizes), text, *blocks):
+        for part in (_PREAMBLE.pack(_SIGNATURE, format_version(), *sizes), text, *blocks):
             digest.update(part)
             stream.write(part)
         stream.write(digest.digest())
@@ -50,10 +50,10 @@ def read_container(path: Path) -> Contents:
         if len(preamble) < _PREAMBLE.size:
             raise damaged(path, f"it is truncated to {size} bytes")
         _, version, text_size, data_size = _PREAMBLE.unpack(preamble)
-        if version > schema.format_version():
+        if version > format_version():
             raise ValueError(
                 f"{path} has format version {version}, and this release reads up to "
-                f"{schema.format_version()}. Upgrade ajdc-sklearn to open the newer file."
+                f"{format_version()}. Upgrade ajdc-sklearn to open the newer file."
             )
         expected = _PREAMBLE.size + text_size + data_size + _DIGEST_SIZE
         if size != expected:

@@ -1,8 +1,7 @@
 """From a tree of JSON values, which nobody vouches for, to an estimator."""
 
 import inspect
-from numbers import Real
-from typing import Any, get_args, get_type_hints
+from typing import Any
 
 import numpy as np
 from sklearn import config_context
@@ -10,11 +9,14 @@ from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
+from .._base.footprint import Footprint
+from .._base.nesting import is_passthrough
 from .arrays import ArrayReader, read_counts
-from .schema import COLLECTIONS, DATES, ESTIMATORS, MIGRATIONS, OUTPUTS, RECORDS, ROUTED_METHODS
+from .migrations import MIGRATIONS
+from .schema import COLLECTIONS, DATES, ESTIMATORS, OUTPUTS, RECORDS, ROUTED_METHODS, attribute
 
 # All that AJDC.partial_fit keeps until a whole window has come.
-_WAITING = {"n_features_in_", "_running"}
+_WAITING = {"n_features_in_", "running"}
 
 
 class UnknownName(ValueError):
@@ -70,13 +72,10 @@ class Decoder:
         return {name: self.decode(value) for name, value in node[part].items()}
 
     def _record(self, node: dict[str, Any]) -> Any:
-        kind = RECORDS[node["type"]]
-        hints = get_type_hints(kind)
-        fields = self._members(node, "fields", hints)
-        for name, value in fields.items():
-            if not any(_fits(value, hint) for hint in get_args(hints[name]) or [hints[name]]):
-                raise ValueError(f"{node['type']}.{name} is a {type(value).__name__}")
-        return kind(**fields)
+        kind, expected = RECORDS[node["type"]]
+        fields = self._members(node, "fields", expected)
+        _check_fields(node["type"], fields, expected)
+        return kind(**_by_attribute(node["type"], fields))
 
     def _estimator(self, node: dict[str, Any]) -> Any:
         kind, expected = ESTIMATORS[node["type"]]
@@ -89,7 +88,7 @@ class Decoder:
             return estimator
         if fields:
             _check_fields(node["type"], fields, expected)
-            vars(estimator).update(fields)
+            vars(estimator).update(_by_attribute(node["type"], fields))
         if "output" in node:
             if node["output"] not in OUTPUTS:
                 raise UnknownName(f"the output {node['output']!r:.60}")
@@ -102,11 +101,8 @@ class Decoder:
         return estimator
 
 
-def _fits(value: Any, hint: Any) -> bool:
-    # Some fields keep an argument as it was passed, such as a NumPy integer or a 0 for False.
-    if hint in (int, float):
-        return isinstance(value, Real)
-    return hint in (Any, bool) or isinstance(value, hint)
+def _by_attribute(owner: str, fields: dict[str, Any]) -> dict[str, Any]:
+    return {attribute(owner, key): value for key, value in fields.items()}
 
 
 def _check_nesting(outer: Pipeline | FrozenEstimator) -> None:
@@ -120,19 +116,14 @@ def _check_nesting(outer: Pipeline | FrozenEstimator) -> None:
         raise ValueError(f"a {type(outer).__name__} holds something that is no estimator")
 
 
-def is_passthrough(step: Any) -> bool:
-    return step is None or (isinstance(step, str) and step == "passthrough")
-
-
 def _check_fields(owner: str, fields: dict[str, Any], expected: dict[str, Any]) -> None:
     """Refuse fitted fields that are incomplete, of the wrong type, or at odds in shape."""
     present = fields.keys() | {"feature_names_in_"}
     missing = expected.keys() - present
     if missing and present != _WAITING | {"feature_names_in_"}:
         raise ValueError(f"{owner} lacks {sorted(missing)}")
-    lengths = {"c": fields["n_features_in_"]}
-    if "n_components_" in fields:
-        lengths["k"] = fields["n_components_"]
+    sizes = {"c": "n_features_in_", "k": "n_components_"}
+    lengths = {letter: fields[key] for letter, key in sizes.items() if key in fields}
     for name, value in fields.items():
         wanted = expected[name]
         if isinstance(wanted, str):
@@ -144,5 +135,7 @@ def _check_fields(owner: str, fields: dict[str, Any], expected: dict[str, Any]) 
             fits = fits and all(isinstance(channel, str) for channel in value)
         else:
             fits = isinstance(value, wanted)
+        if isinstance(value, Footprint):
+            fits = fits and len(value.covariance) == lengths["c"]
         if not fits:
             raise ValueError(f"{owner}.{name} has the wrong type or shape")

@@ -1,25 +1,27 @@
 """From an estimator to a tree of JSON values and a list of arrays."""
 
 import math
-from typing import Any, get_type_hints
+from typing import Any
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
+from .._base.transformer import chosen_output
 from .._cleaning.remover import ArtifactRemover
 from .arrays import ArrayWriter
-from .schema import COLLECTIONS, DATES, ESTIMATORS, OUTPUTS, RECORDS, ROUTED_METHODS
+from .schema import COLLECTIONS, DATES, ESTIMATORS, OUTPUTS, RECORDS, ROUTED_METHODS, attribute
 
 # By exact class: a subclass would come back as its parent, and behave otherwise.
-_NAMES = {kind: name for name, (kind, _) in ESTIMATORS.items()}
-_NAMES |= {kind: name for name, kind in (RECORDS | COLLECTIONS | DATES).items()}
+_NAMES = {kind: name for name, (kind, _) in (ESTIMATORS | RECORDS).items()}
+_NAMES |= {kind: name for name, kind in (COLLECTIONS | DATES).items()}
 
 
 class Encoder:
     """``notes`` gathers what could be stored only in another form."""
 
-    def __init__(self) -> None:
+    def __init__(self, resumable: bool = True) -> None:
+        self._resumable = resumable
         self.arrays = ArrayWriter()
         self.notes: list[str] = []
 
@@ -42,7 +44,7 @@ class Encoder:
         if name in DATES:
             return {"type": name, "value": value.isoformat()}
         if name in RECORDS:
-            fields = {field: getattr(value, field) for field in get_type_hints(kind)}
+            fields = {key: getattr(value, attribute(name, key)) for key in RECORDS[name][1]}
             return {"type": name, "fields": self._members(fields, place)}
         if name in ESTIMATORS:
             return self._estimator(value, name, place)
@@ -67,22 +69,26 @@ class Encoder:
     def _estimator(self, estimator: Any, name: str, place: str) -> dict[str, Any]:
         if isinstance(estimator, Pipeline):
             return {"type": name, "arguments": self._pipeline(estimator, place), "fields": {}}
-        arguments, state = estimator.get_params(deep=False), vars(estimator)
-        chose = isinstance(estimator, ArtifactRemover) and "exclude_" in state
+        arguments = estimator.get_params(deep=False)
+        places = {key: attribute(name, key) for key in ESTIMATORS[name][1]}
+        fields = {key: vars(estimator)[at] for key, at in places.items() if at in vars(estimator)}
+        if not self._resumable and "running" in fields and "components_" in fields:
+            fields["running"] = None
+        chose = isinstance(estimator, ArtifactRemover) and "exclude_" in fields
+        if chose:
+            fields["exclude_"] = estimator._excluded()
         if chose and callable(arguments["exclude"]):
-            arguments["exclude"] = estimator.exclude_.tolist()
+            arguments["exclude"], fields["named"] = fields["exclude_"].tolist(), fields["exclude_"]
             self.notes.append(
                 f"{place}.exclude is a function, so it is saved as the indices that it chose, "
                 f"{arguments['exclude']}. Set it again before you refit the loaded model."
             )
-        fields = {field: state[field] for field in ESTIMATORS[name][1] if field in state}
         node: dict[str, Any] = {
             "type": name,
             "arguments": self._members(arguments, place),
             "fields": self._members(fields, place),
         }
-        # scikit-learn has no public way to ask what set_output chose.
-        if (output := state.get("_sklearn_output_config", {}).get("transform")) is not None:
+        if (output := chosen_output(estimator)) is not None:
             if output not in OUTPUTS:
                 raise ValueError(f"Cannot save {place}: call set_output with one of {OUTPUTS}.")
             node["output"] = output

@@ -7,19 +7,18 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 
+from .._base.nesting import unwrap
 from .container import damaged, read_container, write_container
-from .decoding import Decoder, UnknownName, is_passthrough
+from .decoding import Decoder, UnknownName
 from .encoding import Encoder
-from .schema import format_version
+from .migrations import format_version
 
 # What Python and NumPy raise on meeting a JSON value of another kind than the format has there.
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 
 
-def save(estimator: Any, path: str | os.PathLike[str]) -> None:
+def save(estimator: Any, path: str | os.PathLike[str], *, resumable: bool = True) -> None:
     """Write a fitted estimator to a file, which this and every later release can ``load``.
 
     The file holds numbers and text, and no code. It arrives whole or not at all: after a
@@ -33,6 +32,9 @@ def save(estimator: Any, path: str | os.PathLike[str]) -> None:
         ``memory`` is left out, each with a warning.
     path : str or path
         The file to write or replace. By custom it ends in ``.ajdc``.
+    resumable : bool, default=True
+        Keep the cospectra that ``AJDC.partial_fit`` adds to. They are nearly all of a file's
+        size. Without them, the loaded model does everything else.
 
     Raises
     ------
@@ -56,7 +58,7 @@ def save(estimator: Any, path: str | os.PathLike[str]) -> None:
     name = type(estimator).__name__
     if not isinstance(estimator, BaseEstimator):
         raise ValueError(f"save takes an estimator and then a path, but got a {name} first.")
-    encoder = Encoder()
+    encoder = Encoder(resumable)
     model = encoder.encode(estimator, name)
     if not _is_fitted(estimator):
         raise NotFittedError(f"This {name} is not fitted. Call fit before save.")
@@ -115,9 +117,5 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 def _is_fitted(estimator: Any) -> bool:
     """Whether every step has seen data, if only a chunk too short for ``partial_fit`` to solve."""
-    if isinstance(estimator, Pipeline):
-        steps = [step for _, step in estimator.steps if not is_passthrough(step)]
-        return bool(estimator.steps) and all(map(_is_fitted, steps))
-    if isinstance(estimator, FrozenEstimator):
-        return _is_fitted(estimator.estimator)
-    return "n_features_in_" in vars(estimator)
+    steps = unwrap(estimator)
+    return bool(steps) and all("n_features_in_" in vars(step) for step in steps)

@@ -1,6 +1,9 @@
-"""What a model file may hold: its types, their fitted fields, and the way from old versions."""
+"""What a model file may hold: its types, and their fields.
 
-from collections.abc import Callable
+Every name in quotes here is part of the format. To add, rename or reinterpret a field, write a
+migration. To rename an attribute, only say in ``_ATTRIBUTES`` where the field now lives.
+"""
+
 from datetime import date, datetime
 from numbers import Integral, Real
 from types import NoneType
@@ -11,6 +14,7 @@ from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
+from .._base.footprint import Footprint
 from .._cleaning.gating import Gate
 from .._cleaning.remover import ArtifactRemover
 from .._decoding.band_power import BandPower
@@ -20,7 +24,7 @@ from .._separation.block_unmixer import BlockUnmixer
 from .._separation.classic import AMUSE, NSS, SOBI
 from .._separation.cospectra_transformer import CospectraTransformer
 from .._separation.reducer import SubspaceReducer
-from .._separation.running import Running, _Tail
+from .._separation.running import Running, Tail
 from .._separation.semi_blind import SemiBlindUnmixer
 from .._separation.unmixer import AJDCUnmixer
 from .._separation.weighter import NonDiagonalityWeighter
@@ -30,17 +34,6 @@ from .._spectra.matrix_set import DiagonalizationSet
 from .._spectra.pooling import Pooled
 from .._spectra.settings import IntervalSettings, Settings
 from .._unmixing.weights import Weighting
-
-# Files must open in every later release. To add, rename or reinterpret a field, or to rename
-# an argument, append a function here; that raises the format version. Item i gets the JSON
-# node of each estimator and record of version i + 1, and edits it into one of the next version.
-# A new argument needs none, provided that its default keeps the old behaviour.
-MIGRATIONS: list[Callable[[dict[str, Any]], None]] = []
-
-
-def format_version() -> int:
-    return len(MIGRATIONS) + 1
-
 
 # A field is given by its types, or as an array of numbers with a letter for each axis. Within
 # an estimator, a letter has one length: c for channels, k for sources, f for frequencies.
@@ -59,14 +52,15 @@ _SEPARATION = _CHANNELS | {
     "sfreq_": Real,
     "n_iter_": Integral,
     "converged_": (bool, np.bool_),
-    "_n_samples": Integral,
-    "_sensor_spectrum": "f",
+    "n_samples": Integral,
+    "sensor_spectrum": "f",
+    "footprint": (Footprint, NoneType),
 }
 _REDUCTION = {"whitener_": "kc", "rank_": Integral}
 
 # The names are part of the format, and stay when a class moves or is renamed.
 ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
-    "AJDC": (AJDC, _SEPARATION | _REDUCTION | {"weights_": "m", "_running": Running}),
+    "AJDC": (AJDC, _SEPARATION | _REDUCTION | {"weights_": "m", "running": (Running, NoneType)}),
     "AJDCUnmixer": (AJDCUnmixer, _SEPARATION),
     "AMUSE": (AMUSE, _SEPARATION | _REDUCTION),
     "NSS": (NSS, _SEPARATION | _REDUCTION),
@@ -82,14 +76,14 @@ ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
         | {
             "freqs_": "f",
             "conditions_": _OPTIONAL_ARRAY,
-            "_settings": Settings,
-            "_labelled": (tuple, NoneType),
-            "_sample_weight": _OPTIONAL_ARRAY,
+            "settings": Settings,
+            "labelled": (tuple, NoneType),
+            "sample_weight": _OPTIONAL_ARRAY,
         },
     ),
     "NonDiagonalityWeighter": (
         NonDiagonalityWeighter,
-        _CHANNELS | {"weights_": "m", "_weighting": Weighting},
+        _CHANNELS | {"weights_": "m", "weighting": Weighting},
     ),
     "SubspaceReducer": (
         SubspaceReducer,
@@ -104,7 +98,8 @@ ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
             "reasons_": dict,
             "unmixer_": (BaseEstimator, NoneType),
             "n_components_": Integral,
-            "_gate": (Gate, NoneType),
+            "gate": (Gate, NoneType),
+            "named": _OPTIONAL_ARRAY,
         },
     ),
     "BandPower": (BandPower, _CHANNELS | {"bands_": "bw", "sfreq_": Real}),
@@ -119,28 +114,120 @@ ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
             "scores_": "n",
             "patterns_": "nc",
             "filters_": "nc",
-            "_filters": "uc",
-            "_columns": "n",
-            "_power": BandPower,
+            "filters": "uc",
+            "columns": "n",
+            "power": BandPower,
         },
     ),
     "Pipeline": (Pipeline, {}),
     "FrozenEstimator": (FrozenEstimator, {}),
 }
 
-# Dataclasses and named tuples, whose annotations give their fields.
-RECORDS: dict[str, type] = {
-    "Conditions": Conditions,
-    "DiagonalizationSet": DiagonalizationSet,
-    "Gate": Gate,
-    "IntervalSettings": IntervalSettings,
-    "Pooled": Pooled,
-    "Running": Running,
-    "Segmenter": Segmenter,
-    "Settings": Settings,
-    "Tail": _Tail,
-    "Weighting": Weighting,
+# Some fields keep an argument as it was passed, such as a 0 for False, or a mask.
+_ANY = object
+_OPTIONAL_COUNT = (Integral, NoneType)
+_ARRAY = np.ndarray
+
+RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
+    "Conditions": (Conditions, {"labels": _ARRAY, "codes": "n"}),
+    "DiagonalizationSet": (
+        DiagonalizationSet,
+        {"matrices": "mcc", "signature": _ARRAY, "band": "mw"}
+        | dict.fromkeys(("interval", "condition", "n_segments", "n_samples"), "m"),
+    ),
+    "Footprint": (
+        Footprint,
+        {
+            "covariance": "cc",
+            "probed": "cc",
+            "types": (tuple, NoneType),
+            "bads": tuple,
+            "projectors": _OPTIONAL_ARRAY,
+            "reference": _OPTIONAL_COUNT,
+            "compensation": _OPTIONAL_COUNT,
+        },
+    ),
+    "Gate": (
+        Gate,
+        {"sfreq": Real, "background": "kf", "drift_gain": "k", "sources": _OPTIONAL_ARRAY},
+    ),
+    "IntervalSettings": (
+        IntervalSettings,
+        {
+            "segmenter": Segmenter,
+            "segments_per_interval": _OPTIONAL_COUNT,
+            "bins": "bw",
+            "average_epochs": _ANY,
+            "max_intervals": _OPTIONAL_COUNT,
+        },
+    ),
+    "Pooled": (
+        Pooled,
+        {
+            "cross_spectra": _ARRAY,
+            "n_segments": "y",
+            "total": "cc",
+            "rounding": "c",
+            "members": DiagonalizationSet,
+        },
+    ),
+    "Running": (
+        Running,
+        {
+            "settings": Settings,
+            "pooled": (Pooled, NoneType),
+            "labels": _OPTIONAL_ARRAY,
+            "tail": (Tail, NoneType),
+        },
+    ),
+    "Segmenter": (
+        Segmenter,
+        {"sfreq": Real, "taper": (str, tuple, Real)}
+        | dict.fromkeys(("length", "hop", "n_fft", "first_bin", "stop_bin"), Integral),
+    ),
+    "Settings": (
+        Settings,
+        {
+            "welch": Segmenter,
+            "use_frequencies": _ANY,
+            "intervals": (IntervalSettings, NoneType),
+            "n_jobs": _OPTIONAL_COUNT,
+            "quadrature": _ANY,
+        },
+    ),
+    "Tail": (Tail, {"label": _ANY, "for_welch": "rct", "for_intervals": "rcu"}),
+    "Weighting": (
+        Weighting,
+        {"cutoff": (Real, NoneType), "time_weight": Real}
+        | dict.fromkeys(
+            ("by_non_diagonality", "mask", "standardize", "weigh_intervals", "by_precision"), _ANY
+        ),
+    ),
 }
+
+# The attribute that holds a field, where it has another name: by the field's name for all
+# estimators, or by "Type.field".
+_ATTRIBUTES = {
+    "columns": "_columns",
+    "filters": "_filters",
+    "footprint": "_footprint",
+    "gate": "_gate",
+    "labelled": "_labelled",
+    "n_samples": "_n_samples",
+    "named": "_named",
+    "power": "_power",
+    "running": "_running",
+    "sample_weight": "_sample_weight",
+    "sensor_spectrum": "_sensor_spectrum",
+    "settings": "_settings",
+    "weighting": "_weighting",
+}
+
+
+def attribute(owner: str, field: str) -> str:
+    usual = _ATTRIBUTES.get(field, field) if owner in ESTIMATORS else field
+    return _ATTRIBUTES.get(f"{owner}.{field}", usual)
+
 
 COLLECTIONS: dict[str, type] = {"list": list, "tuple": tuple, "set": set}
 DATES: dict[str, type[date]] = {"date": date, "datetime": datetime}

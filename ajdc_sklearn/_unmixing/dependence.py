@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from .._separation.cospectra import Cospectra
+from .._spectra.fourier import Segmenter
 from .._spectra.matrix_set import DiagonalizationSet
+from .._spectra.pooling import Pooled
 from ..ajd._blocks import squared_coherence
 from ..ajd._sets import congruence, diagonals, weighted_sum
 from .sources import source_spectra
@@ -25,18 +26,20 @@ class Dependence(NamedTuple):
     significant: np.ndarray
 
 
-def measure_dependence(cospectra: Cospectra, unmixing: np.ndarray) -> Dependence:
+def measure_dependence(
+    pooled: Pooled, weights: np.ndarray, welch: Segmenter, unmixing: np.ndarray
+) -> Dependence:
     """The dependence of each pair of rows of B, in the signature that shows it most.
 
     Between independent sources, a squared coherence over m samples is about chi^2_1 / m.
     """
-    members, n = cospectra.diagonalization_set, len(unmixing)
+    members, n = pooled.members, len(unmixing)
     products = congruence(unmixing, members.matrices)
     twins = _twins(members)
     powers = diagonals(products)[twins]
-    counted = cospectra.weights[twins] > 0
+    counted = weights[twins] > 0
     squares = squared_coherence(products, powers)
-    inflation = _inflation(cospectra, unmixing, powers)
+    inflation = _inflation(pooled, welch, unmixing, powers)
     result = Dependence(np.eye(n), np.eye(n))
     for signature in np.unique(members.signature[counted]):
         chosen = counted & (members.signature == signature)
@@ -60,19 +63,21 @@ def _twins(members: DiagonalizationSet) -> np.ndarray:
     return twins
 
 
-def _inflation(cospectra: Cospectra, unmixing: np.ndarray, powers: np.ndarray) -> np.ndarray:
+def _inflation(
+    pooled: Pooled, welch: Segmenter, unmixing: np.ndarray, powers: np.ndarray
+) -> np.ndarray:
     """By what factor each pair has fewer samples in each member than white, steady sources.
 
     A sum over bins counts few of them if both sources peak in the same ones, and a sum over
     time counts few intervals if both are loud in the same ones.
     """
-    members, freqs = cospectra.diagonalization_set, cospectra.freqs
+    members, freqs = pooled.members, welch.freqs
     inflation = np.ones((len(members), len(unmixing), len(unmixing)))
     is_time = members.signature == "time"
     if not is_time.any():
         return inflation
-    spectra = source_spectra(unmixing, cospectra.pool().spectra)
-    margin = cospectra.settings.welch.resolution / 2
+    spectra = source_spectra(unmixing, pooled.spectra)
+    margin = welch.resolution / 2
     overlaps = []
     for condition, low, high in np.unique(np.c_[members.condition, members.band][is_time], axis=0):
         chosen = is_time & (members.condition == condition) & (members.band[:, 0] == low)

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._separation.cospectra import Cospectra
-from .._spectra.sample_weights import weighted_stretches
-from .._spectra.segments import Segments
+from .._spectra.matrix_set import DiagonalizationSet
+from .._spectra.pooling import Pooled
 from ..ajd._diagonalize import descend
 from ..ajd._sets import congruence, pham_criterion, weighted_sum
 
@@ -25,11 +24,16 @@ _SEARCH_TOL, _SEARCH_ITERATIONS = 1e-4, 200
 
 
 class Prior(NamedTuple):
-    """A unit vector in whitened space, and the squared error that it is expected to have."""
+    """A unit vector in whitened space, and the squared error that it is expected to have.
+
+    ``noisiness`` is the factor by which the data's evidence about this source is weaker than
+    their number of samples suggests.
+    """
 
     direction: np.ndarray
     is_filter: bool
     variance: float = 0.0
+    noisiness: float = 1.0
 
     def member(self, widening: float = 0.0) -> np.ndarray:
         n = len(self.direction)
@@ -69,64 +73,64 @@ def best_start(matrices: np.ndarray, weights: np.ndarray, priors: list[Prior]) -
     return best
 
 
-def effective_samples(cospectra: Cospectra) -> float:
+def effective_samples(members: DiagonalizationSet, weights: np.ndarray) -> float:
     """The number of samples whose log-likelihood varies as much as the weighted criterion."""
-    members = cospectra.diagonalization_set
-    weights = cospectra.weights * (members.signature != "quadrature")
+    weights = weights * (members.signature != "quadrature")
     return float(weights.sum() ** 2 / (weights**2 / members.n_samples).sum())
 
 
-def topography_prior(topography: np.ndarray, whitener: np.ndarray) -> Prior:
-    return Prior(_unit(whitener @ topography, "A topography"), is_filter=False)
+def topography_prior(topography: np.ndarray, pooled: Pooled, whitener: np.ndarray) -> Prior:
+    """Two sources that peak in the same few bins are compared on those alone.
+
+    So the noisiness is the largest E[p q] / (E[p] E[q]) over the bins, where p is the power of
+    this source and q that of any other.
+    """
+    direction = _unit(whitener @ topography, "A topography")
+    spectra = _whitened_spectra(pooled, whitener)
+    overlap = len(spectra) * weighted_sum(spectra @ direction @ direction, spectra)
+    others = np.eye(len(direction)) - np.outer(direction, direction)
+    return Prior(
+        direction, False, noisiness=max(1, np.linalg.eigvalsh(others @ overlap @ others)[-1])
+    )
 
 
-def channel_prior(channel: int, cospectra: Cospectra, whitener: np.ndarray) -> Prior:
+def channel_prior(channel: int, total: np.ndarray, whitener: np.ndarray, n_samples: float) -> Prior:
     """The filter that comes closest to one of the channels."""
-    total = cospectra.pool().total
-    covariance = whitener @ total[:, channel]
-    whitened = whitener @ total @ whitener.T
-    return _regression(whitened, covariance, total[channel, channel], cospectra)
+    filters = np.vstack([whitener, np.eye(len(total))[channel]])
+    return course_prior(filters @ total @ filters.T, n_samples)
 
 
-def course_prior(course: list[np.ndarray], cospectra: Cospectra, whitener: np.ndarray) -> Prior:
-    """The filter that comes closest, within the band, to a time course given for each record."""
-    signal = cospectra.signal
-    pairs = zip(signal.like(signal.project(whitener)).records(), course, strict=True)
-    joint = signal.like([np.vstack([record, part]) for record, part in pairs])
-    welch = cospectra.settings.welch
-    if signal.is_continuous:
-        joint = signal.like(joint.data[0].T)
-    stretches = weighted_stretches(joint, None, cospectra.sample_weight)
-    stretches = [s for s in stretches if s.stack.shape[2] >= welch.length]
-    segments = Segments(stretches, welch, cospectra.settings.n_jobs)
-    total = segments.pool(np.zeros_like(segments.record))[0][0].sum(axis=0)
-    return _regression(total[:-1, :-1], total[:-1, -1], total[-1, -1], cospectra)
+def course_prior(joint: np.ndarray, n_samples: float) -> Prior:
+    """The filter that comes closest to a time course.
+
+    ``joint`` is the covariance of the whitened signal with that course as a last channel.
+    """
+    covariance = joint[:-1, -1]
+    coefficients = np.linalg.solve(joint[:-1, :-1], covariance)
+    direction = _unit(coefficients, "A reference")
+    unexplained = max(joint[-1, -1] / (coefficients @ covariance) - 1, 0)
+    return Prior(direction, True, unexplained * (len(direction) - 1) / n_samples)
 
 
-def band_prior(bins: np.ndarray, cospectra: Cospectra, whitener: np.ndarray) -> Prior:
+def band_prior(bins: np.ndarray, pooled: Pooled, whitener: np.ndarray, n_samples: float) -> Prior:
     """The filter with the largest share of its power in a range (start, stop) of bins."""
-    pooled = cospectra.pool()
-    shares = pooled.n_segments / pooled.n_segments.sum()
-    inside = weighted_sum(shares, pooled.spectra[:, bins[0] : bins[1]].sum(axis=1))
-    inside = congruence(whitener, inside * cospectra.settings.welch.resolution)
+    spectra = _whitened_spectra(pooled, whitener)
+    inside = spectra[bins[0] : bins[1]].sum(axis=0)
     values, vectors = np.linalg.eigh(inside)
     values = np.clip(values, 1e-12, 1 - 1e-12)
     # The Cramer-Rao bound for two matrices, which grows without limit as a rival nears.
-    width = (bins[1] - bins[0]) / len(cospectra.freqs)
+    width = (bins[1] - bins[0]) / len(spectra)
     own, rivals = values[-1], values[:-1]
     forth = width * rivals / own + (1 - width) * (1 - rivals) / (1 - own)
     back = width * own / rivals + (1 - width) * (1 - own) / (1 - rivals)
-    variance = (back / np.maximum(forth * back - 1, 1e-12)).sum() / effective_samples(cospectra)
+    variance = (back / np.maximum(forth * back - 1, 1e-12)).sum() / n_samples
     return Prior(vectors[:, -1], True, float(variance))
 
 
-def _regression(
-    whitened: np.ndarray, covariance: np.ndarray, power: float, cospectra: Cospectra
-) -> Prior:
-    coefficients = np.linalg.solve(whitened, covariance)
-    direction = _unit(coefficients, "A reference")
-    unexplained = max(power / (coefficients @ covariance) - 1, 0)
-    return Prior(direction, True, unexplained * (len(direction) - 1) / effective_samples(cospectra))
+def _whitened_spectra(pooled: Pooled, whitener: np.ndarray) -> np.ndarray:
+    """The cospectra over all conditions, which sum to the identity."""
+    spectra = weighted_sum(pooled.n_segments, pooled.spectra)
+    return congruence(whitener, spectra * np.trace(pooled.total) / np.trace(spectra.sum(axis=0)))
 
 
 def _unit(vector: np.ndarray, name: str) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Estimator, SignalLike
 from ._canvas import KEPT, REMOVED, given_axes, new_figure, plain, stack_traces
 from ._comparison import compare
 from ._curves import decibels, spacing
@@ -62,8 +63,8 @@ class BeforeAfterDisplay:
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
+        estimator: Estimator,
+        X: SignalLike,
         *,
         channels: Any = None,
         start: float | None = None,
@@ -78,7 +79,7 @@ class BeforeAfterDisplay:
         fitted = Fitted(estimator)
         before, after = fitted.cleaning(X)
         sfreq, names = fitted.separator.sfreq_, before.channel_names or fitted.channel_names
-        info = X.info if hasattr(X, "get_channel_types") else None
+        info = getattr(X, "info", None) if hasattr(X, "get_channel_types") else None
         shown = compare(before, after, sfreq, names, info, channels, start, duration)
         return cls(
             times=np.arange(shown.window.start, shown.window.stop) / sfreq,

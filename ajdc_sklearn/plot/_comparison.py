@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arguments import check_number
 from .._signal.signal import Signal
+from .._types import Info
 from ._curves import busiest, excerpt, spectra, trace
 from ._scalp import channel_types
 
@@ -34,7 +35,7 @@ def compare(
     after: Signal,
     sfreq: float,
     names: Sequence[str] | None,
-    info: Any,
+    info: Info,
     channels: Any = None,
     start: float | None = None,
     duration: float | None = 10.0,

@@ -3,19 +3,21 @@
 from typing import Any
 
 import numpy as np
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 
-from .._base.inputs import as_signal, channel_names
+from .._base.inputs import channel_names
+from .._base.matching import Use
+from .._base.nesting import unwrap
 from .._cleaning.remover import ArtifactRemover
 from .._separation.separator import Separator
+from .._signal.reading import as_signal
 from .._signal.signal import Signal
+from .._types import Estimator, SignalLike
 
 
 class Fitted:
     """The first separator in an estimator, the steps that lead to it, and its remover."""
 
-    def __init__(self, estimator: Any) -> None:
+    def __init__(self, estimator: Estimator) -> None:
         steps = _steps(estimator)
         found = [index for index, step in enumerate(steps) if isinstance(step, Separator)]
         if not found:
@@ -28,7 +30,7 @@ class Fitted:
         self.separator._check_fitted()
         own = steps[found[0] + 1 : found[1] if len(found) > 1 else None]
         self.remover: Any = next((s for s in own if isinstance(s, ArtifactRemover)), None)
-        self.removed = np.empty(0, dtype=int) if self.remover is None else self.remover.exclude_
+        self.removed = np.empty(0, dtype=int) if self.remover is None else self.remover._excluded()
         self.channel_names = next(filter(None, map(channel_names, [self.separator, *own])), None)
 
     def select(self, sources: Any, limit: int | None = None) -> np.ndarray:
@@ -43,16 +45,20 @@ class Fitted:
             raise ValueError(f"sources must be indices from 0 to {n_sources - 1}; got {sources!r}.")
         return chosen
 
-    def lead_in(self, X: Any) -> Any:
+    def lead_in(self, X: SignalLike) -> Any:
         """What the separator receives when the estimator is given ``X``."""
         for step in self.leading:
             X = step.transform(X)
         return X
 
-    def sources(self, X: Any) -> Signal:
+    def sources(self, X: SignalLike) -> Signal:
         return as_signal(self.separator.transform(self.lead_in(X)))
 
-    def cleaning(self, X: Any) -> tuple[Signal, Signal]:
+    def read(self, X: SignalLike) -> Signal:
+        """The remover's channels of ``X``, as they are."""
+        return self.remover._match(as_signal(X, channel_names(self.remover)), Use()).given
+
+    def cleaning(self, X: SignalLike) -> tuple[Signal, Signal]:
         """The separated channels, before and after the removal."""
         if self.remover is None:
             raise ValueError(
@@ -66,16 +72,15 @@ class Fitted:
         for step in self.leading:
             if not any(step is other for other in inner):
                 X = step.transform(X)
-        return self.remover._read(X), self.remover._read(self.remover.clean(X))
+        return self.read(X), self.read(self.remover.clean(X))
 
 
-def _steps(estimator: Any) -> list[Any]:
-    """The estimators within, in the order in which a signal meets them."""
-    if isinstance(estimator, FrozenEstimator):
-        return _steps(estimator.estimator)
-    if isinstance(estimator, Pipeline):
-        return [inner for _, step in estimator.steps for inner in _steps(step)]
-    if isinstance(estimator, ArtifactRemover):
-        estimator._check_fitted()
-        return [*_steps(estimator.unmixer_), estimator]
-    return [] if estimator is None or isinstance(estimator, str) else [estimator]
+def _steps(estimator: Estimator) -> list[Any]:
+    """The estimators within, with each remover's unmixer before it."""
+    steps = []
+    for step in unwrap(estimator):
+        if isinstance(step, ArtifactRemover):
+            step._check_fitted()
+            steps += _steps(step.unmixer_)
+        steps.append(step)
+    return steps

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._optional import require
+from .._types import Info
 
 # Fewer sensors than this would give a map that is nearly all interpolation.
 _FEWEST_SENSORS = 6
@@ -32,13 +33,13 @@ class Sensors(NamedTuple):
         return np.bincount(self.point_of_channel, pattern[self.channels]) / counts
 
 
-def channel_types(names: Sequence[str], info: Any) -> np.ndarray:
+def channel_types(names: Sequence[str], info: Info) -> np.ndarray:
     """MNE's type of each channel; "misc" where it is unknown."""
     known = {} if info is None else dict(zip(info.ch_names, info.get_channel_types(), strict=True))
     return np.array([known.get(name, "misc") for name in names])
 
 
-def locate(names: Sequence[str], info: Any = None) -> list[Sensors]:
+def locate(names: Sequence[str], info: Info = None) -> list[Sensors]:
     """The sensors of each type that has enough positions for a map."""
     types = channel_types(names, info)
     own = {} if info is None else {ch["ch_name"]: ch["loc"][:3] for ch in info["chs"]}

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Estimator, SignalLike
 from ._canvas import (
     KEPT,
     REMOVED,
@@ -60,7 +61,12 @@ class SpectraDisplay:
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, sources: Any = None, by_condition: bool = False, ax: Any = None
+        cls,
+        estimator: Estimator,
+        *,
+        sources: Any = None,
+        by_condition: bool = False,
+        ax: Any = None,
     ) -> "SpectraDisplay":
         """Plot the fitted spectra of ``sources``, by default up to 20."""
         fitted = Fitted(estimator)
@@ -131,8 +137,8 @@ class TimeCourseDisplay:
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
+        estimator: Estimator,
+        X: SignalLike,
         *,
         sources: Any = None,
         start: float = 0.0,
@@ -190,7 +196,7 @@ class ExplainedVarianceDisplay:
         self.removed = removed
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> "ExplainedVarianceDisplay":
+    def from_estimator(cls, estimator: Estimator, *, ax: Any = None) -> "ExplainedVarianceDisplay":
         """Plot the ``explained_variance_ratio_`` of a fitted estimator."""
         fitted = Fitted(estimator)
         ratios = fitted.separator.explained_variance_ratio_

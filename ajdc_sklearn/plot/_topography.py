@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._optional import require
+from .._types import Estimator, Info
 from ._canvas import grid_axes, plain, source_colour, title_source
 from ._fitted import Fitted
 from ._scalp import Sensors, locate
@@ -50,7 +51,7 @@ class TopographyDisplay:
         patterns: np.ndarray,
         sources: np.ndarray,
         channel_names: Sequence[str] | None = None,
-        info: Any = None,
+        info: Info = None,
         removed: Any = (),
     ) -> None:
         self.patterns = patterns
@@ -61,7 +62,7 @@ class TopographyDisplay:
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, info: Any = None, *, sources: Any = None, ax: Any = None
+        cls, estimator: Estimator, info: Info = None, *, sources: Any = None, ax: Any = None
     ) -> "TopographyDisplay":
         """Plot the ``sources`` of a fitted estimator, by default up to 20.
 

@@ -8,6 +8,7 @@ from .._separation.ajdc import AJDC
 from .._separation.cospectra import Cospectra
 from .._separation.cospectra_transformer import CospectraTransformer
 from .._separation.weighter import NonDiagonalityWeighter
+from .._types import Estimator, Labels, SignalLike
 from ._canvas import KEPT, grid_axes, plain
 from ._fitted import Fitted
 
@@ -45,7 +46,7 @@ class WeightsDisplay:
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, y: Any = None, *, ax: Any = None
+        cls, estimator: Estimator, X: SignalLike, y: Labels = None, *, ax: Any = None
     ) -> "WeightsDisplay":
         """Plot the weights that a fitted estimator gives to the set of ``X`` and ``y``."""
         fitted = Fitted(estimator)

@@ -15,7 +15,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline, make_pipeline
 
 import ajdc_sklearn as aj
-from ajdc_sklearn._storage.schema import format_version
+from ajdc_sklearn._storage.migrations import format_version
 
 FOLDER = Path(__file__).parent
 BAND = {"sfreq": 32, "fmax": 12}

@@ -26,7 +26,7 @@ from ajdc_sklearn import (
     SemiBlindUnmixer,
     source_reliability,
 )
-from ajdc_sklearn._base.inputs import as_signal
+from ajdc_sklearn._signal.reading import as_signal
 
 from ..mne_objects import NAMES, SFREQ, assert_close, make_raw
 
@@ -180,7 +180,7 @@ def test_unusable_objects_are_refused():
             clone(estimator).fit(covered)
     for X, message in [
         (raw.copy().pick(["EOG", "STI"]), "no channel to separate"),
-        (epochs.average(), "must be a Raw"),
+        (raw.info, "must be a Raw"),
         ([raw, epochs], "must be a Raw"),
         ([raw, faster], "one rate"),
         (raw.copy().apply_hilbert(), "Complex"),
@@ -198,7 +198,7 @@ def test_rebuild_changes_only_the_separated_channels():
     signs = np.where(np.isin(raw.ch_names, NAMES[1:]), -1, 1)[:, None]
     for given in raw, mne.make_fixed_length_epochs(raw, 2, preload=True):
         before, signal = given.get_data().copy(), as_signal(given)
-        rebuilt = signal.rebuild(signal.map(np.negative))
+        rebuilt = signal.with_data(signal.map(np.negative)).rebuild()
         np.testing.assert_array_equal(rebuilt.get_data(), signs * before)
         np.testing.assert_array_equal(given.get_data(), before)
 

@@ -1,5 +1,6 @@
 import dataclasses
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 
 import ajdc_sklearn as aj
 from ajdc_sklearn import AJDC, ArtifactRemover, load, save
-from ajdc_sklearn._storage import schema
+from ajdc_sklearn._storage import migrations, schema
 
 from ..models.examples import BAND, FOLDER, fit_examples, output, pack, recording, slots, unpack
 
@@ -180,10 +181,10 @@ def stored_fields(files):
 def test_stored_fields_change_only_with_a_migration(tmp_path):
     for name, model in MODELS.items():
         save(model, tmp_path / name)
-    kept = stored_fields(FOLDER.glob(f"v{schema.format_version()}/*.ajdc"))
+    kept = stored_fields(FOLDER.glob(f"v{migrations.format_version()}/*.ajdc"))
     assert stored_fields(tmp_path.iterdir()) == kept, "See 'Changing the format' in docs/saving.md."
     assert {name for name, _ in kept} == {*schema.ESTIMATORS, *schema.RECORDS}
-    assert len({file.parent for file in KEPT}) == schema.format_version()
+    assert len({file.parent for file in KEPT}) == migrations.format_version()
 
 
 def test_every_public_estimator_is_stored():
@@ -200,11 +201,11 @@ def test_an_older_file_takes_defaults_and_migrations(path):
     document["model"]["fields"]["old_rank"] = document["model"]["fields"].pop("rank_")
     del document["model"]["arguments"]["max_iter"]
     path.write_bytes(pack(document, data))
-    schema.MIGRATIONS.insert(0, rename)
+    migrations.MIGRATIONS.insert(0, rename)
     try:
         loaded = load(path)
     finally:
-        schema.MIGRATIONS.remove(rename)
+        migrations.MIGRATIONS.remove(rename)
     assert (loaded.rank_, loaded.max_iter) == (3, aj.NSS().max_iter)
 
 
@@ -216,3 +217,32 @@ def test_arguments_keep_their_type_and_layout(value, path):
     loaded = reloaded(aj.NSS(32).fit(X).set_params(interval=value), path).interval
     assert_same(value, loaded)
     assert np.size(value) == 0 or np.asarray(value).strides == np.asarray(loaded).strides
+
+
+def test_partial_fit_goes_on_from_a_version_1_file():
+    """The kept filters are those that the release itself reached with the same chunk."""
+    model = load(FOLDER / "v1/stream.ajdc")
+    with pytest.warns(UserWarning, match="quadrature"):
+        model.partial_fit(X[500:], ["a"] * 460)
+    assert_allclose(model.components_, np.load(FOLDER / "released/stream_continued.npy"), atol=1e-5)
+
+
+def test_a_model_without_the_state_of_partial_fit_is_small(path, tmp_path):
+    wide = aj.make_mixture(32, duration=30, random_state=0).X
+    model = ArtifactRemover(AJDC(128), [0]).fit(wide)
+    save(model, tmp_path / "whole")
+    save(model, path, resumable=False)
+    assert path.stat().st_size < (tmp_path / "whole").stat().st_size / 10
+    assert_array_equal(load(path).clean(wide), model.clean(wide))
+    with pytest.raises(ValueError, match="resumable=False"):
+        load(path).unmixer_.partial_fit(wide)
+
+
+def test_a_renamed_attribute_needs_no_migration(monkeypatch):
+    expected = load(FOLDER / "v1/nss.ajdc")._sensor_spectrum
+    monkeypatch.setitem(schema._ATTRIBUTES, "sensor_spectrum", "_elsewhere")
+    assert_array_equal(load(FOLDER / "v1/nss.ajdc")._elsewhere, expected)
+
+
+def test_a_pickle_finds_a_class_where_the_release_had_it():
+    assert pickle.loads(b"cajdc_sklearn._estimators.ajdc\nAJDC\n.") is AJDC

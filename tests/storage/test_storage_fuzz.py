@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sklearn.base import BaseEstimator
 
 from ajdc_sklearn import load
-from ajdc_sklearn._storage import schema
+from ajdc_sklearn._storage import migrations, schema
 
 from ..models.examples import FOLDER, pack, slots, unpack
 
@@ -78,7 +78,7 @@ def test_changed_json_with_a_right_checksum_raises_only_value_errors(
         (FILES["nss"][:-1], "truncated"),
         (FILES["nss"].replace(b'"sfreq":32', b'"sfreq":64'), "checksum"),
         (pickle.dumps({"a": 1}), "not a model file"),
-        (pack(*unpack(FILES["nss"]), version=schema.format_version() + 1), "Upgrade"),
+        (pack(*unpack(FILES["nss"]), version=migrations.format_version() + 1), "Upgrade"),
         (pack(*unpack(FILES["nss"]), version=0), "out of range"),
         (pack(b"[" * 10**5, b""), "JSON"),
         (pack({"model": 3}, b""), "no fitted estimator"),

@@ -1,0 +1,32 @@
+"""The way from each version of the format to the next.
+
+Files must open in every later release. To add, rename or reinterpret a field, or to rename an
+argument, append a function to ``MIGRATIONS``; that raises the format version. Item i gets the
+JSON node of each estimator and record of version i + 1, and edits it into one of the next version.
+A new argument needs none, provided that its default keeps the old behaviour.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+_Node = dict[str, Any]
+
+
+def _to_version_2(node: _Node) -> None:
+    """Fields lose their underscore, separations gain a footprint, and a gate names its sources."""
+    fields = node["fields"] = {
+        key.removeprefix("_"): value for key, value in node["fields"].items()
+    }
+    if "components_" in fields:
+        fields["footprint"] = None
+    if node["type"] == "ArtifactRemover" and fields:
+        fields["named"] = None
+        if fields["gate"] is not None:
+            fields["gate"]["fields"]["sources"] = fields["exclude_"]
+
+
+MIGRATIONS: list[Callable[[_Node], None]] = [_to_version_2]
+
+
+def format_version() -> int:
+    return len(MIGRATIONS) + 1
