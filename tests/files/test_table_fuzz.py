@@ -1,5 +1,7 @@
 """A table is read with its values or refused with a ValueError, whatever it holds."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -51,34 +53,77 @@ def read_or_refuse(path, content, options):
     try:
         raw = read_table(path, options).raw
     except ValueError:
-        return
+        return False
     assert np.isfinite(raw.get_data()).all()
     assert 0 < raw.info["sfreq"] < np.inf
     assert np.isfinite([raw.annotations.onset, raw.annotations.duration]).all()
+    return True
 
 
 @st.composite
-def damaged_tables(draw):
-    names = ["time", "C3", *draw(st.lists(st.sampled_from(HEADERS[1:]), max_size=4, unique=True))]
-    clock, rows = draw(st.sampled_from(CLOCKS)), [names]
-    for row in range(draw(st.integers(1, 8))):
+def damaged_tables(draw, most_faults=4):
+    """Without faults, the headers and the clock are ordinary ones too."""
+    headers, clocks = (HEADERS[1:], CLOCKS) if most_faults else (HEADERS[2:4], CLOCKS[:4])
+    others = st.lists(
+        st.sampled_from(headers), min_size=int(not most_faults), max_size=4, unique=True
+    )
+    names = ["time", "C3", *draw(others)]
+    clock, rows = draw(st.sampled_from(clocks)), [names]
+    for row in range(draw(st.integers(1 if most_faults else 4, 8))):
         rows.append([clock(row), *(f"{np.sin(row * n + 1):.2f}" for n in range(1, len(names)))])
     cell = st.sampled_from(ODD_CELLS) | st.sampled_from(HEADERS) | st.text(max_size=3)
-    for _ in range(draw(st.integers(0, 4))):
+    for _ in range(draw(st.integers(0, most_faults))):
         draw(st.sampled_from(rows))[draw(st.integers(0, len(names) - 1))] = draw(cell)
     return as_text(rows, draw(st.sampled_from(",;\t"))).encode()
 
 
-@seeded
-@given(damaged_tables(), options)
-def test_damaged_cells(path, content, options):
-    read_or_refuse(path, content, options)
+def test_damaged_cells(path):
+    were_read = []
+
+    @seeded
+    @given(damaged_tables(), options)
+    def attempt(content, options):
+        were_read.append(read_or_refuse(path, content, options))
+
+    attempt()
+    assert 3 <= sum(were_read) < len(were_read)
+
+
+def test_damaged_bytes(path):
+    were_read = []
+
+    @seeded
+    @given(damaged_tables(0), st.integers(0, 200), st.integers(0, 200), st.binary(max_size=8))
+    def attempt(content, start, length, patch):
+        content = content[:start] + patch + content[start + length :]
+        were_read.append(read_or_refuse(path, content, ReadOptions()))
+
+    attempt()
+    assert 3 <= sum(were_read) < len(were_read)
 
 
 @seeded
-@given(damaged_tables(), st.integers(0, 200), st.integers(0, 200), st.binary(max_size=8), options)
-def test_damaged_bytes(path, content, start, length, patch, options):
-    read_or_refuse(path, content[:start] + patch + content[start + length :], options)
+@given(
+    clock=st.sampled_from(CLOCKS[:4]),
+    delimiter=st.sampled_from(",;\t"),
+    notes=st.lists(st.sampled_from(ODD_CELLS[2:]), min_size=6, max_size=6),
+)
+def test_odd_text_in_an_annotation_costs_no_sample(path, clock, delimiter, notes):
+    values = np.sin(np.arange(12).reshape(6, 2) ** 2).round(2)
+    notes = ['"go ' + re.sub(r"[\0\n\r]", "", note).replace('"', '""') + '"' for note in notes]
+    rows = [[clock(row), *map(str, values[row]), notes[row]] for row in range(6)]
+    path.write_text(as_text([["time", "C3", "C4", "annotation"], *rows], delimiter), "utf-8")
+    np.testing.assert_allclose(1e6 * read_table(path, ReadOptions()).raw.get_data().T, values)
+
+
+@seeded
+@given(damaged_tables(0))
+def test_the_tables_are_sound_before_the_damage(path, content):
+    path.write_bytes(content)
+    header, *rows = (re.split("[,;\t]", line) for line in content.decode().splitlines())
+    raw = read_table(path, ReadOptions(sfreq=None, channels=("C3",))).raw
+    expected = [float(row[header.index("C3")]) for row in rows]
+    np.testing.assert_allclose(1e6 * raw.get_data("C3")[0], expected)
 
 
 @seeded

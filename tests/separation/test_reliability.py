@@ -7,6 +7,7 @@ import pytest
 from joblib import parallel_config
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from ajdc_sklearn import (
     AJDC,
@@ -106,3 +107,22 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises(ValueError, match=message):
             source_reliability(*arguments, **keywords)
+
+
+def test_a_leading_scaler_or_a_drift_changes_little(mixture):
+    def scores(estimator, X):
+        return source_reliability(estimator, X, n_resamples=5, random_state=0).scores
+
+    scaled = make_pipeline(StandardScaler(), AJDC(128))
+    drift = 10 * np.outer(np.linspace(-1, 1, len(mixture.X)), [1, -2, 3, 0, 2, -1])
+    least = scores(AJDC(128), mixture.X).min()
+    assert least > 0.8
+    assert scores(scaled, mixture.X * np.logspace(-6, 0, 6)).min() == pytest.approx(least, abs=0.02)
+    assert scores(AJDC(128), mixture.X + drift).min() == pytest.approx(least, abs=0.1)
+
+
+def test_omitted_samples_are_left_out_of_the_halves(mixture):
+    X = mixture.X.copy()
+    X[1000:1040, 2] = np.nan
+    ajdc = AJDC(128, nan_policy="omit")
+    assert source_reliability(ajdc, X, n_resamples=5, random_state=0).scores.min() > 0.8

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 from scipy.stats import wilcoxon
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
@@ -99,3 +100,16 @@ def test_a_time_course_of_epochs_passes_a_reducer(layout):
 def test_bad_priors_are_refused(priors, message):
     with pytest.raises(ValueError, match=message):
         fit(X, **priors)
+
+
+def test_an_exact_topography_settles_sources_that_the_data_leave_open():
+    def likeness(seed):
+        rng = np.random.default_rng(seed)
+        poles = [[1, -1.8 * np.cos(2 * np.pi * hz / 128), 0.81] for hz in (11, 11, 11, 25, 32)]
+        sources = np.array([lfilter([1], row, rng.normal(size=40 * 128)) for row in poles])
+        mixing = rng.normal(size=(5, 5))
+        step = SemiBlindUnmixer(topographies=mixing[:, 0])
+        found = step.fit_transform(CospectraTransformer(128).fit_transform(sources.T @ mixing.T))
+        return abs(np.corrcoef(sources[0], found[:, step.prior_sources_[0]])[0, 1])
+
+    assert np.median([likeness(seed) for seed in range(20, 27)]) > 0.98

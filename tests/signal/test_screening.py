@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from scipy import signal
+from scipy.signal import butter, sosfiltfilt
 
 from ajdc_sklearn import AJDC, AMUSE, NSS, SOBI, make_mixture
 from ajdc_sklearn._signal.screening import screen
@@ -102,3 +103,10 @@ def test_empty_bins_do_not_decide_the_result(long_mixture, store, solver, kind):
     )
     X, sources = (signal.sosfiltfilt(sections, x, axis=0) for x in long_mixture[:2])
     assert worst_match(AJDC(160, solver=solver).fit_transform(store(X)), sources) > 0.98
+
+
+def test_rounding_that_a_filter_has_hidden_is_no_source():
+    X = 1e-5 * make_mixture(10, n_channels=16, random_state=0).X
+    stored = (X + np.random.default_rng(0).normal(size=16) * 0.02).astype(np.float32)
+    filtered = sosfiltfilt(butter(4, 1, "highpass", fs=128, output="sos"), stored, axis=0)
+    assert AJDC(128).fit(filtered).n_components_ == 10

@@ -114,3 +114,10 @@ def test_a_recording_with_a_bad_stretch_is_still_one_epoch(mixture):
     raw.set_annotations(mne.Annotations([10], [10], ["BAD_move"]))
     halves = [scipy_band_cospectra(part.T) for part in (mixture.X[:1280], mixture.X[2560:])]
     assert_close(np.asarray(CospectraTransformer().fit_transform(raw)), [np.mean(halves, axis=0)])
+
+
+@pytest.mark.parametrize("taper", [("dpss", 4), ("general_cosine", [0.5, 0.5])])
+def test_any_taper_of_scipy_serves(mixture, taper):
+    cospectra = CospectraTransformer(128, fmin=None, fmax=None, taper=taper)
+    expected = scipy_cross_spectra(mixture.X.T, 128, nperseg=128, window=taper)[1].real
+    assert_close(np.asarray(cospectra.fit_transform(mixture.X))[0], expected)

@@ -18,12 +18,15 @@ def test_cross_and_quadrature_spectra_match_scipy(epoched, window):
 
 
 @pytest.mark.parametrize("solver", ["ffdiag", "uwedge", "jacobi"])
-def test_least_squares_solvers_take_quadrature_members(mixture, solver):
-    ajdc = AJDC(128, solver=solver, quadrature=True).fit(mixture.X)
-    assert len(ajdc.weights_) == len(AJDC(128).fit(mixture.X).weights_) + 40
-    assert amari_index(ajdc.components_, mixture.mixing) < 0.04
+def test_least_squares_solvers_say_that_quadrature_does_nothing(mixture, solver):
+    """B Q B^T is antisymmetric, so it has no diagonal to gain. test_subspaces shows its use."""
+    with pytest.warns(UserWarning, match="cannot improve the sources"):
+        ajdc = AJDC(128, solver=solver, quadrature=True).fit(mixture.X)
+    plain = AJDC(128, solver=solver).fit(mixture.X)
+    assert len(ajdc.weights_) == len(plain.weights_) + 40
+    assert amari_index(ajdc.components_, plain.mixing_) < 2e-3
 
 
-def test_the_default_solver_says_that_it_cannot(mixture):
+def test_the_default_solver_says_that_it_cannot_before_it_reads_a_sample(mixture):
     with pytest.raises(ValueError, match="cannot take quadrature"):
-        AJDC(128, quadrature=True).fit(mixture.X)
+        AJDC(128, quadrature=True).fit(np.full_like(mixture.X, np.nan))
