@@ -1,6 +1,8 @@
 """Blind source separation of EEG by joint diagonalization of cospectra, for scikit-learn."""
 
+from ._cleaning.cleaner import Cleaner
 from ._cleaning.remover import ArtifactRemover
+from ._cleaning.stream import Stream
 from ._decoding.band_power import BandPower
 from ._decoding.features import AJDCFeatures
 from ._separation.ajdc import AJDC
@@ -35,6 +37,7 @@ __all__ = [
     "ArtifactRemover",
     "BandPower",
     "BlockUnmixer",
+    "Cleaner",
     "Cospectra",
     "CospectraTransformer",
     "DiagonalizationSet",
@@ -42,6 +45,7 @@ __all__ = [
     "ReductionWarning",
     "SemiBlindUnmixer",
     "ShortDataWarning",
+    "Stream",
     "SubspaceReducer",
     "amari_index",
     "joint_diagonalize",

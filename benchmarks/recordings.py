@@ -27,8 +27,9 @@ def read_eeglab() -> mne.io.BaseRaw:
     return mne.io.read_raw_eeglab(DATA / "eeglab/eeglab_data.set", preload=True, verbose="error")
 
 
-def read_eegmmidb(run: int) -> mne.io.BaseRaw:
-    raw = mne.io.read_raw_edf(DATA / f"eegmmidb/S001R{run:02d}.edf", preload=True, verbose="error")
+def read_eegmmidb(run: int, person: int = 1) -> mne.io.BaseRaw:
+    path = DATA / f"eegmmidb/S{person:03d}R{run:02d}.edf"
+    raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
     mne.datasets.eegbci.standardize(raw)
     return raw
 
@@ -79,3 +80,20 @@ def ssvep() -> tuple[np.ndarray, np.ndarray]:
             epochs.append(table[onset + 128 : onset + 3 * 256, 1:6].T)
             labels.append({1: 30, 2: 20}[table[onset, 6]])
     return np.array(epochs), np.array(labels)
+
+
+# The same montage, under its names in newer and in older releases of MNE.
+MONTAGE = (
+    "colin27_1005" if "colin27_1005" in mne.channels.get_builtin_montages() else "standard_1005"
+)
+MOTOR_PEOPLE = (1, *range(3, 24, 2))
+RESTING_PEOPLE = SSVEP_PEOPLE = (1, 3, 5, 7, 9, 11)
+TEN_TWENTY = "Fp1 Fp2 F3 F4 F7 F8 T7 T8 C3 C4 P7 P8 P3 P4 O1 O2 Fz Cz Pz".split()  # noqa: SIM905
+
+
+def read_eegmat(person: int) -> mne.io.BaseRaw:
+    """Eyes-closed rest from which its authors removed the artifacts: the 10-20 channels."""
+    path = DATA / f"eegmat/Subject{person:02d}_1.edf"
+    raw = mne.io.read_raw_edf(path, preload=True, verbose="error").pick(range(19))
+    newer = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+    return raw.rename_channels(lambda name: newer.get(name[4:], name[4:])).pick(TEN_TWENTY)

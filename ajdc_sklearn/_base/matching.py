@@ -61,6 +61,7 @@ class Match:
         """From the cleaned adapted signal to the cleaned given one, and its spare channels."""
         if self.back is None and self.spare is None:
             return [cleaned]
+        cleaned = cleaned.loaded()
         pairs = zip(self.adapted.records(), cleaned.records(), strict=True)
         removed = cleaned.with_records([before - after for before, after in pairs])
         results = [cleaned] if self.back is None else []

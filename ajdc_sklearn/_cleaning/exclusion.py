@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from .._signal.electrodes import electrode_places, standard_place
 from .._signal.screening import screen
 from .._signal.signal import Signal
 from .._types import Estimator
-from .detectors import DETECTORS, REFERENCE_NAMES
+from .detectors import DETECTORS, REFERENCE_NAMES, auxiliary
 from .evidence import Evidence, sample_records
+from .gating import Gate, learn_gate
+from .scores import Verdict, found_by
 
 _DEFAULT_FMAX = 40.0
 # Muscle and mains are strong up to here; a wider band would only slow the fit.
 CLEANING_FMAX = 100.0
 
 
-def split_exclude(exclude: Any) -> tuple[list[str], Any]:
+def split_exclude(exclude: Any, name: str = "exclude") -> tuple[list[str], Any]:
     """The detectors that ``exclude`` names, and the rest of it."""
     if (
         callable(exclude)
@@ -26,12 +29,12 @@ def split_exclude(exclude: Any) -> tuple[list[str], Any]:
         return [], exclude
     items = [exclude] if isinstance(exclude, str) else list(exclude)
     names = [item for item in items if isinstance(item, str)]
-    if unknown := [name for name in names if name not in (*DETECTORS, "auto")]:
+    if unknown := [each for each in names if each not in (*DETECTORS, "auto")]:
         raise ValueError(
-            f"exclude names no detector in {unknown}. Choose from {list(DETECTORS)}, or 'auto' "
+            f"{name} names no detector in {unknown}. Choose from {list(DETECTORS)}, or 'auto' "
             "for all of them."
         )
-    detectors = [name for name in DETECTORS if name in names or "auto" in names]
+    detectors = [each for each in DETECTORS if each in names or "auto" in names]
     return detectors, [item for item in items if not isinstance(item, str)]
 
 
@@ -81,6 +84,8 @@ def gather_evidence(
 
     names = None if sensors is None else _scalp_names(sensors)
     references = {}
+    if "aux" in sources.references:
+        references["aux"] = blocks(sources.references["aux"])
     for kind, pattern in REFERENCE_NAMES.items():
         found = [blocks(sources.references[kind])] if kind in sources.references else []
         rows = [index for index, name in enumerate(names or ()) if pattern.search(name)]
@@ -89,7 +94,31 @@ def gather_evidence(
             references[kind] = [np.vstack(same) for same in zip(*found, strict=True)]
     shape = sensors and (sensors.n_channels, sources.n_channels)
     fits = patterns is not None and patterns.shape == shape
-    return Evidence(blocks(sources), sfreq, references, patterns if fits else None, names)
+    if sensors is None or not fits:
+        return Evidence(blocks(sources), sfreq, references)
+    places = electrode_places(sensors.context, sensors.n_channels)
+    for index, name in enumerate(names or ()):
+        if REFERENCE_NAMES["eog"].search(name) and np.isfinite(places).any():
+            places[index] = standard_place("Nz")
+    potential = set(sensors.context.types or ["eeg"]) <= {"eeg", "csd"}
+    return Evidence(blocks(sources), sfreq, references, patterns, places, potential)
+
+
+def judge(
+    evidence: Evidence, detectors: list[str], local: bool
+) -> tuple[dict[str, Verdict], Gate | None]:
+    """The verdicts, and for local removal the gate of every source, since ``exclude_`` may be
+    edited. How a source is gated depends on what it is, however it was chosen."""
+    evidence = replace(evidence, local_removal=local)
+    asked = detectors + ["aux"] * ("aux" in evidence.references)
+    rules = DETECTORS | {"aux": auxiliary}
+    verdicts = {
+        name: rules[name](evidence) for name in dict.fromkeys(asked + ["eog", "muscle"] * local)
+    }
+    scores = {name: verdict.scores for name, verdict in verdicts.items()}
+    kinds = [found_by(scores, source) for source in range(evidence.n_sources)]
+    gate = learn_gate(evidence.blocks, evidence.sfreq, kinds) if local else None
+    return {name: verdicts[name] for name in asked}, gate
 
 
 def _scalp_names(sensors: Signal) -> list[str] | None:

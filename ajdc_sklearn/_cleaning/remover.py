@@ -20,10 +20,11 @@ from .._separation.separator import read_sources, source_names
 from .._signal.context import same_rate
 from .._signal.signal import Signal
 from .._types import Estimator, Labels, Output, SignalLike
-from .detectors import DETECTORS, found_by
-from .exclusion import check_indices, gather_evidence, split_exclude, widen_band
-from .gating import Gate, learn_gate
+from .auxiliary import Channels, with_auxiliary
+from .exclusion import check_indices, gather_evidence, judge, split_exclude, widen_band
+from .gating import Gate
 from .removal import as_floats, remove, silence
+from .scores import Verdict, found_by
 from .unmixing import input_for, mix, sensor_separator, separate
 
 
@@ -60,6 +61,9 @@ class ArtifactRemover(SignalTransformer):
     nan_policy : {"raise", "omit"}, default="raise"
         ``"omit"`` skips the samples at which a channel is NaN or infinite. With an
         unmixer, set it there instead. ``clean`` leaves those samples as they are.
+    references : names or indices, default=()
+        Channels of any type that record artifacts, such as a gyroscope. The sources that
+        correlate with one are removed too, with their scores under ``"aux"``.
 
     Attributes
     ----------
@@ -95,6 +99,7 @@ class ArtifactRemover(SignalTransformer):
         sfreq: float | None = None,
         widen_band: bool = True,
         nan_policy: str = "raise",
+        references: Channels = (),
     ) -> None:
         self.unmixer = unmixer
         self.exclude = exclude
@@ -104,6 +109,7 @@ class ArtifactRemover(SignalTransformer):
         self.sfreq = sfreq
         self.widen_band = widen_band
         self.nan_policy = nan_policy
+        self.references = references
 
     def fit(self, X: SignalLike, y: Labels = None, **fit_params: Any) -> "ArtifactRemover":
         """Fit the unmixer, if there is one, to ``X`` and ``y``, and choose the sources.
@@ -118,25 +124,30 @@ class ArtifactRemover(SignalTransformer):
         check_choice("output", self.output, ("sources", "signal"))
         check_choice("removal", self.removal, ("whole", "local"))
         detectors, chosen = split_exclude(self.exclude)
-        signal = self._signal(X, self._names_for_fit())
+        signal = with_auxiliary(self._signal(X, self._names_for_fit()), self.references)[0]
         unmixer, sensors, sources = self._separate(y, signal, detectors, fit_params)
         named = check_indices(
             chosen(sources.map(_read_only)) if callable(chosen) else chosen, sources.n_channels
         )
 
-        verdicts, gate = {}, None
-        if detectors or self.removal == "local":
+        verdicts: dict[str, Verdict] = {}
+        gate = None
+        if detectors or self.removal == "local" or "aux" in sources.references:
             separator = last_step(unmixer)
             sfreq = self._rate(signal.sfreq or getattr(separator, "sfreq_", None))
             evidence = gather_evidence(sources, sensors, getattr(separator, "mixing_", None), sfreq)
-            evidence = replace(evidence, local_removal=self.removal == "local")
-            verdicts = {name: DETECTORS[name](evidence) for name in detectors}
-            # Of every source, since exclude_ may be edited later.
-            gate = learn_gate(evidence.blocks, sfreq) if self.removal == "local" else None
+            verdicts, gate = judge(evidence, detectors, self.removal == "local")
+        scores = {name: verdict.scores for name, verdict in verdicts.items()}
+        found = [source for source in range(sources.n_channels) if found_by(scores, source)]
+        if len(found) > max(2, sources.n_channels / 2):
+            warnings.warn(
+                f"The detectors take {len(found)} of {sources.n_channels} sources for artifacts, "
+                "so most of the signal may go. Check reasons_, and clean before any narrow filter.",
+                stacklevel=2,
+            )
 
-        self.scores_ = {name: verdict.scores for name, verdict in verdicts.items()}
+        self.scores_ = scores
         self.reasons_ = {name: verdict.reasons for name, verdict in verdicts.items()}
-        found = [source for source in range(sources.n_channels) if found_by(self.scores_, source)]
         self.exclude_ = np.union1d(named, found).astype(int)
         self.unmixer_: Estimator = unmixer
         self.n_components_ = sources.n_channels

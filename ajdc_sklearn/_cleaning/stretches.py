@@ -20,7 +20,7 @@ def by_stretch(signal: Signal, estimate: _Estimate, shortest: int) -> Signal:
     else:
         joins = signal.joins or [np.empty(0, dtype=int)] * len(signal.spans)
         records = [
-            _in_record(record, spans[np.diff(spans)[:, 0] >= shortest], cuts, estimate)
+            in_record(record, spans[np.diff(spans)[:, 0] >= shortest], cuts, estimate)
             for record, spans, cuts in zip(signal.records(), signal.spans, joins, strict=True)
         ]
         result = signal.with_records(records)
@@ -30,7 +30,7 @@ def by_stretch(signal: Signal, estimate: _Estimate, shortest: int) -> Signal:
     return result
 
 
-def _in_record(
+def in_record(
     record: np.ndarray, spans: np.ndarray, joins: np.ndarray, estimate: _Estimate
 ) -> np.ndarray:
     edges = [0, *joins.tolist(), record.shape[1]]
@@ -38,7 +38,7 @@ def _in_record(
     for start, stop in pairwise(edges):
         within = spans[(spans[:, 0] >= start) & (spans[:, 1] <= stop)] - start
         parts.append(_between_joins(record[:, start:stop], within, estimate))
-    return np.hstack(parts)
+    return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 def _between_joins(samples: np.ndarray, spans: np.ndarray, estimate: _Estimate) -> np.ndarray:

@@ -1,13 +1,15 @@
 """Arguments of ``ajdc clean``. This module needs no extra."""
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 from pathlib import Path
 
 from .._files.formats import FORMATS
 
 _DETECTORS = ("auto", "eog", "ecg", "muscle", "line")
 _FITTING = ("exclude", "removal", "fmin", "fmax", "n_components", "save_model")
+_STAGES = ("mains", "bad_channels", "sources", "bursts", "references")
 
 
 def add_clean_arguments(parser: ArgumentParser) -> None:
@@ -24,27 +26,43 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
     add("-j", "--jobs", type=_jobs, default=1, metavar="N", help="files at once; -1: all cores")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
-    add = parser.add_argument_group("cleaning").add_argument
+    add = parser.add_argument_group(
+        "stages", "each is automatic, and 'off' turns it off"
+    ).add_argument
+    add("--mains", type=_or_word(_hertz), metavar="HZ", help="the nominal frequency")
+    add("--bad-channels", nargs="+", metavar="NAME", help="repair these, instead of searching")
+    add("--sources", nargs="+", metavar="WHAT", help="source indices, eog, ecg, muscle or none")
+    add("--bursts", type=_or_word(_hertz), metavar="TIMES", help="scale the threshold (1)")
+    add("--references", nargs="+", metavar="NAME", help="channels that record artifacts")
+
+    add = parser.add_argument_group("the separation").add_argument
     add(
         "--exclude",
         nargs="+",
         action="extend",
         type=_sources,
         metavar="WHAT",
-        help=f"source indices, detectors ({', '.join(_DETECTORS)}) or none (default: auto)",
+        help=f"run no other stage, and remove these: source indices, {', '.join(_DETECTORS)} "
+        "or none",
     )
     add(
         "--removal",
         choices=["whole", "local"],
-        help="remove a source altogether, or only where it stands out "
+        help="run no other stage, and remove a source altogether, or only where it stands out "
         "(default: local, but whole if --exclude has only indices)",
     )
     add("--fmin", type=_hertz, metavar="HZ", help="lowest frequency fitted (1)")
-    add("--fmax", type=_hertz, metavar="HZ", help="highest frequency fitted (100, or Nyquist)")
+    add(
+        "--fmax",
+        type=_hertz,
+        metavar="HZ",
+        help="highest frequency fitted (40; 100 with --exclude)",
+    )
     add("--n-components", type=_components, metavar="N", help="a count, or a share of variance")
 
     add("--save-model", metavar="FILE", help="keep the fitted model, or a folder for several")
     add("--model", type=Path, metavar="FILE", help="apply a saved model instead of fitting one")
+    add("--m", dest="model", type=Path, help=SUPPRESS)  # an abbreviation that --mains would end
 
     add = parser.add_argument_group("reading").add_argument
     add("--channels", nargs="+", default=(), metavar="NAME", help="clean only these")
@@ -58,18 +76,33 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
 
 def settle_clean_arguments(arguments: Namespace) -> None:
     """Give the parsed arguments their final form, and refuse those that contradict."""
-    given = [name for name in _FITTING if getattr(arguments, name) is not None]
+    given = [name for name in _FITTING + _STAGES if getattr(arguments, name) is not None]
     if arguments.model is not None and given:
         option = "--" + given[0].replace("_", "-")
         raise ValueError(f"--model fits nothing, so {option} does not apply. Leave out one.")
-    arguments.fmin = arguments.fmin or 1.0
-    groups = arguments.exclude or [["auto"]]
-    arguments.exclude = [choice for group in groups for choice in group]
+    alone, staged = ([name for name in given if name in some] for some in (_FITTING[:2], _STAGES))
+    if alone and staged:
+        raise ValueError(
+            f"--{alone[0]} runs the sources alone, so --{staged[0].replace('_', '-')} does "
+            "not apply. To choose sources among the other stages, use --sources."
+        )
+    if arguments.exclude is not None:
+        arguments.exclude = [choice for group in arguments.exclude for choice in group]
+    if arguments.bad_channels is not None:
+        words = {"auto": "auto", "off": False, "none": False}
+        arguments.bad_channels = words.get(" ".join(arguments.bad_channels), arguments.bad_channels)
+    if arguments.sources is not None:
+        try:
+            arguments.sources = arguments.sources != ["off"] and _sources(
+                " ".join(arguments.sources)
+            )
+        except ArgumentTypeError as error:
+            raise ValueError(f"--sources: {error}.") from None
     arguments.decimal = {"point": ".", "comma": ","}.get(arguments.decimal)
     arguments.channels, arguments.not_eeg = tuple(arguments.channels), tuple(arguments.not_eeg)
     if both := sorted(set(arguments.channels) & set(arguments.not_eeg)):
         raise ValueError(f"{both} stand in both --channels and --not-eeg. Choose one.")
-    if arguments.fmax is not None and arguments.fmin >= arguments.fmax:
+    if arguments.fmax is not None and (arguments.fmin or 1) >= arguments.fmax:
         raise ValueError("--fmin must be below --fmax.")
 
 
@@ -83,6 +116,13 @@ def _sources(text: str) -> list[int | str]:
     return [int(word) if word.isdecimal() else word for word in words]
 
 
+def _or_word(read: Callable[[str], float]) -> Callable[[str], float | str | bool]:
+    def setting(text: str) -> float | str | bool:
+        return "auto" if text == "auto" else text not in ("off", "none") and read(text)
+
+    return setting
+
+
 def _number(text: str) -> float:
     try:
         return float(text)
@@ -92,7 +132,7 @@ def _number(text: str) -> float:
 
 def _hertz(text: str) -> float:
     if not 0 < _number(text) < math.inf:
-        raise ArgumentTypeError(f"must be a frequency above 0, not {text!r}")
+        raise ArgumentTypeError(f"must be a number above 0, not {text!r}")
     return float(text)
 
 

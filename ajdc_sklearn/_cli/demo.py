@@ -1,53 +1,54 @@
-"""``ajdc demo``: separate a simulated recording, take out its blinks, and score the result."""
+"""``ajdc demo``: clean a simulated recording, and score the result against the truth."""
 
 import time
 
 import numpy as np
-from scipy.stats import kurtosis
 
-from .. import AJDC, ArtifactRemover, amari_index, make_mixture
+from .. import AJDC, Cleaner, amari_index, make_mixture
+from .._cleaning.scores import found_by
 
 _SFREQ, _DURATION, _N_CHANNELS, _N_BLINKS = 128, 60, 16, 15
 
 
 def _simulate(seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The recording, the same without blinks, and the mixing matrix of unit-variance sources."""
+    """The recording, the same without artifacts, and the mixing matrix of the brain's sources."""
     rng = np.random.default_rng(seed)
     brain, _, mixing = make_mixture(
-        _N_CHANNELS - 1, n_channels=_N_CHANNELS, duration=_DURATION, sfreq=_SFREQ, random_state=rng
+        _N_CHANNELS - 2,
+        n_channels=_N_CHANNELS,
+        duration=_DURATION,
+        sfreq=_SFREQ,
+        kind="spectra",
+        random_state=rng,
     )
     onsets = np.zeros(len(brain))
     onsets[rng.choice(len(brain), _N_BLINKS, replace=False)] = 1
     blinks = np.convolve(onsets, np.hanning(round(0.3 * _SFREQ)), mode="same")
-    topography = 60 * np.exp(-np.arange(_N_CHANNELS) / 3)
-    recording = brain + np.outer(blinks, topography)
-    return recording, brain, np.column_stack([mixing, topography * blinks.std()])
-
-
-def _most_peaked(sources: np.ndarray) -> list[int]:
-    return [int(kurtosis(sources).argmax())]
+    mains = np.sin(2 * np.pi * 50 * np.arange(len(brain)) / _SFREQ)
+    artifacts = np.outer(blinks, 80 * np.exp(-np.arange(_N_CHANNELS) / 3))
+    artifacts += np.outer(mains, rng.uniform(2, 6, _N_CHANNELS))
+    return brain + artifacts, brain, mixing
 
 
 def run_demo(seed: int) -> None:
     recording, brain, mixing = _simulate(seed)
     print(
         f"Simulated {_DURATION} s of {_N_CHANNELS} channels at {_SFREQ} Hz: "
-        f"{_N_CHANNELS - 1} brain sources and {_N_BLINKS} blinks."
+        f"{mixing.shape[1]} brain sources, {_N_BLINKS} blinks and mains."
     )
     start = time.perf_counter()
-    remover = ArtifactRemover(AJDC(sfreq=_SFREQ), exclude=_most_peaked).fit(recording)
-    cleaned = remover.clean(recording)
-    seconds = time.perf_counter() - start
-
-    ajdc = remover.unmixer_
-    print(f"Separated {ajdc.n_components_} sources and cleaned in {seconds:.3f} s.\n")
-    print("source  variance  peak")
-    for index, share in enumerate(ajdc.explained_variance_ratio_):
-        peak = ajdc.freqs_[ajdc.spectra_[index].argmax()]
-        note = "  removed: the most peaked, as blinks are" if index in remover.exclude_ else ""
-        print(f"{index:6d}  {share:8.1%}  {peak:2.0f} Hz{note}")
+    cleaner = Cleaner(_SFREQ).fit(recording)
+    cleaned = cleaner.clean(recording)
+    print(f"Cleaned in {time.perf_counter() - start:.2f} s.\n")
+    print(f"mains: {cleaner.mains_} Hz")
+    print(f"bad channels: {cleaner.bad_channels_ or 'none'}")
+    if (remover := cleaner.remover_) is not None:
+        for source in remover.exclude_:
+            for name in found_by(remover.scores_, source):
+                print(f"source {source}: {name}: {remover.reasons_[name][source]}")
     before, after = (
         np.linalg.norm(X - brain) / np.linalg.norm(brain) for X in (recording, cleaned)
     )
-    print(f"\nAmari index (0 is perfect): {amari_index(ajdc.components_ @ mixing):.4f}")
-    print(f"Error against the blink-free signal: {before:.1%} before, {after:.1%} after")
+    print(f"\nError against the brain's signal: {before:.1%} before, {after:.1%} after")
+    index = amari_index(AJDC(_SFREQ).fit(brain).components_ @ mixing)
+    print(f"Amari index of the brain's sources, separated alone (0 is perfect): {index:.4f}")

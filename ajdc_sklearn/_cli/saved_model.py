@@ -4,19 +4,20 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from .. import ArtifactRemover, load
+from .. import ArtifactRemover, Cleaner, load
 from .._base.inputs import channel_names
 from .._base.nesting import last_step
 from .._signal.context import same_rate
 from .._types import Inst
+from .recipe import Model
 
 
-def load_remover(path: Path) -> ArtifactRemover:
+def load_model(path: Path) -> Model:
     model = load(path)
-    if not isinstance(model, ArtifactRemover) or _rate(model) is None:
+    if not isinstance(model, ArtifactRemover | Cleaner) or _rate(model) is None:
         raise ValueError(
             f"The {type(model).__name__} in {path} cannot clean a recording. Pass a file from "
-            "--save-model, or save an ArtifactRemover that has an unmixer."
+            "--save-model, or save a Cleaner, or an ArtifactRemover that has an unmixer."
         )
     if channel_names(model) is None:
         raise ValueError(
@@ -26,15 +27,15 @@ def load_remover(path: Path) -> ArtifactRemover:
     return model
 
 
-def check_suits(remover: ArtifactRemover, raw: Inst, arguments: Namespace) -> None:
+def check_suits(model: Model, raw: Inst, arguments: Namespace) -> None:
     """Refuse another rate, and options that spare a channel which the model would change."""
-    fitted, given = _rate(remover), raw.info["sfreq"]
+    fitted, given = _rate(model), raw.info["sfreq"]
     if not same_rate(given, fitted):
         raise ValueError(
             f"The recording is sampled at {given:.8g} Hz, but the model was fitted at "
             f"{fitted:.8g} Hz. Resample the recording, or leave out --model."
         )
-    names = list(remover.feature_names_in_)
+    names = list(model.feature_names_in_)
     allowed = set(arguments.channels or names) - set(arguments.not_eeg)
     if spared := [name for name in names if name not in allowed]:
         raise ValueError(
@@ -43,5 +44,7 @@ def check_suits(remover: ArtifactRemover, raw: Inst, arguments: Namespace) -> No
         )
 
 
-def _rate(remover: ArtifactRemover) -> Any:
-    return getattr(last_step(remover.unmixer_), "sfreq_", None)
+def _rate(model: Model) -> Any:
+    return getattr(
+        model if isinstance(model, Cleaner) else last_step(model.unmixer_), "sfreq_", None
+    )

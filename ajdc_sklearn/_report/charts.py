@@ -50,12 +50,17 @@ def source_chart(samples: np.ndarray, sfreq: float, window: slice, style: str) -
 
 
 def comparison_chart(
-    names: Sequence[str], before: np.ndarray, after: np.ndarray, span: Sequence[float], unit: str
+    names: Sequence[str],
+    before: np.ndarray,
+    after: np.ndarray,
+    span: Sequence[float],
+    unit: str,
+    width: int = 790,
 ) -> str:
     """Stacked traces over the seconds of ``span``, with a scale bar."""
     left, right, row = (
         20 + 6 * min(max(map(len, names)), _LONGEST_LABEL),
-        716,
+        width - 74,
         max(36, 240 // len(names)),
     )
     step = spacing(before)
@@ -74,7 +79,7 @@ def comparison_chart(
     body += f'<path class="scale" d="M{right + 8} {bottom - row - 8}v{row}"/>'
     body += _text(right + 13, bottom - row / 2 - 4, f"{step:g} {unit}", "start")
     body += _axis(span[0], span[1], left, right, bottom, "s")
-    return svg(790, bottom + _AXIS_HEIGHT, "Traces before and after", body)
+    return svg(width, bottom + _AXIS_HEIGHT, "Traces before and after", body)
 
 
 def bar_chart(names: Sequence[str], pattern: np.ndarray) -> str:

@@ -30,10 +30,10 @@ def head_outline(sensors: Sensors) -> str:
     )
 
 
-def scalp_maps(sensors: Sensors, mixing: np.ndarray) -> list[str]:
-    """The HTML of a map for each column of ``mixing``, scaled to its own peak."""
+def scalp_maps(sensors: Sensors, mixing: np.ndarray, peak: float | None = None) -> list[str]:
+    """The HTML of a map for each column of ``mixing``, scaled to ``peak`` or to its own."""
     values = np.array([sensors.values(pattern) for pattern in mixing.T]).T
-    values /= np.abs(values).max(axis=0).clip(1e-300)
+    values /= peak or np.abs(values).max(axis=0).clip(1e-300)
     line = ((np.arange(_PIXELS) + 0.5) * 2 / _PIXELS - 1) * _reach(sensors)
     grid = np.stack(np.meshgrid(line, -line), axis=-1).reshape(-1, 2)
     fields = RBFInterpolator(sensors.points, values)(grid)

@@ -1,156 +1,209 @@
-"""Put the report together. Every text that comes from a file or a caller is escaped here."""
+"""Put the report together. Every text that comes from a file or a caller is escaped."""
 
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 from html import escape
-from typing import Any
 
 import numpy as np
 
-from .._cleaning.detectors import found_by
+from .._base.inputs import channel_names
+from .._base.matching import Use
+from .._cleaning.blockwise import Pass
+from .._cleaning.cleaner import Cleaner, unrepaired_spans
+from .._cleaning.remover import ArtifactRemover
+from .._signal.electrodes import electrode_places
+from .._signal.reading import as_signal
 from .._signal.signal import Signal
 from .._types import Info, Inst
 from ..plot._canvas import KEPT, REMOVED
-from ..plot._comparison import Comparison, compare
-from ..plot._curves import busiest, excerpt, spectra, trace
+from ..plot._comparison import compare
+from ..plot._curves import spectra, trace
 from ..plot._fitted import Fitted
-from ..plot._scalp import locate
-from .charts import bar_chart, comparison_chart, source_chart, spectrum_chart
-from .maps import head_outline, scalp_maps
+from ..plot._scalp import channel_types, locate
+from . import sections
+from .choices import SCRIPT_POLICY, command_bar
+from .effects import BEAT, BLINK, event_times, measure_powers
+from .maps import head_outline
+from .source_cards import EXCERPT_SECONDS, source_cards, source_summary
 from .template import PAGE
 
-_EXCERPT_SECONDS = 10.0
 _TOP_FREQUENCY = 100.0
-_DETECTORS = {"eog": "eyes", "ecg": "heart", "line": "line noise"}
+# An event's source is trusted for its times from this score on, even if it was kept.
+_TELLING_SCORE = 0.35
 
 
 def render_report(
-    remover: Any, before: Inst, after: Inst, *, title: str, settings: dict[str, object]
+    model: ArtifactRemover | Cleaner,
+    before: Inst,
+    after: Inst,
+    *,
+    title: str,
+    settings: dict[str, object],
+    command: Sequence[str] | None = None,
 ) -> str:
-    """The HTML page for a fitted ArtifactRemover, and an MNE object before and after it."""
-    fitted = Fitted(remover)
-    separator, signal = fitted.separator, fitted.read(before)
-    sfreq, info = separator.sfreq_, getattr(before, "info", None)
-    names = signal.channel_names or [str(index) for index in range(signal.n_channels)]
-    top = max(_TOP_FREQUENCY, separator.freqs_[-1])
-    shown = compare(signal, fitted.read(after), sfreq, names, info, duration=_EXCERPT_SECONDS)
+    """The HTML page for a fitted model, and an MNE object before and after it.
 
-    groups = locate(names, info)
-    maps = [scalp_maps(sensors, separator.mixing_) for sensors in groups]
-    sources = signal.like(fitted.sources(before).data)
-    freqs, densities = spectra(sources, sfreq)
-    cards: dict[str, list[str]] = {"removed": [], "kept": []}
-    for source, pattern in enumerate(separator.mixing_.T):
-        fate = "removed" if source in fitted.removed else "kept"
-        samples, window = trace(sources, source, sfreq), shown.window
-        if fate == "removed":
-            start = busiest(np.abs(samples), sfreq, _EXCERPT_SECONDS)
-            window = excerpt(sources, sfreq, start, _EXCERPT_SECONDS)
-        picture = "".join(of_type[source] for of_type in maps) or bar_chart(names, pattern)
-        density = {fate: densities[source, freqs <= top]}
-        share = _percent(separator.explained_variance_ratio_[source])
-        cards[fate].append(
-            f'<article class="card {fate}" id="source-{source}"><h3>Source {source}<small>'
-            f"{share} of the variance · strongest at {escape(names[np.abs(pattern).argmax()])}"
-            f'</small></h3><div class="panels"><div class="pattern">{picture}</div>'
-            f'<div class="narrow">{spectrum_chart(freqs[freqs <= top], density, (270, 130))}</div>'
-            f'<div class="wide">{source_chart(samples, sfreq, window, fate)}</div></div>'
-            f"{_verdict(remover, source)}</article>"
+    ``command`` repeats the run, once the indices of the sources to remove are appended.
+    """
+    view = _View(model, before, after)
+    sfreq, info, names = view.sfreq, view.info, view.names
+    shown = compare(view.before, view.after, sfreq, names, info, duration=EXCERPT_SECONDS)
+    back = None
+    if len(view.back):
+        start = shown.window.start / sfreq
+        back = compare(
+            view.before, view.after, sfreq, names, info, view.back, start, EXCERPT_SECONDS
         )
+        band = [spectra(each.pick(view.back), sfreq)[1].mean(axis=0) for each in view.signals]
+        back = back._replace(
+            spectrum_before=band[0] * back.scale**2, spectrum_after=band[1] * back.scale**2
+        )
+
+    groups, body = locate(names, info), ""
+    if isinstance(model, Cleaner):
+        body += sections.stage_findings(model, unrepaired_spans(after))
+    body += sections.power_removed(measure_powers(model, *view.signals, sfreq), view.alike, groups)
+    body += sections.comparison(shown, back, sfreq, view.top)
+    body += _locked_means(view, (shown.unit, shown.scale))
+    summary, footer = "No sources were separated.", ""
+    if (fitted := view.fitted) is not None and view.sources is not None:
+        cards = source_cards(
+            fitted.remover,
+            fitted.separator,
+            view.sources,
+            view.patterns,
+            names,
+            groups,
+            shown.window,
+            view.top,
+            bool(command),
+        )
+        note = (
+            "Pattern (red positive, blue negative), spectrum, and an excerpt above the whole time "
+            "course. A detector's score above 0.5 removes a source."
+        )
+        for fate, text in {"removed": note, "kept": ""}.items():
+            listing = "\n".join(cards[fate]) or "<p>None.</p>"
+            body += sections.section(fate, f"{fate.title()} sources", text, listing)
+        summary = source_summary(fitted.remover, fitted.separator)
+        footer = command_bar(command, fitted.removed.tolist()) if command else ""
+    body += sections.section("settings", "Settings", "", sections.table(settings))
+    return render_page(
+        title,
+        f'<p class="note">{_facts(view)}</p><p id="summary">{summary}</p>',
+        body,
+        "".join(map(head_outline, groups)),
+        footer,
+    )
+
+
+def render_page(title: str, lead: str, body: str, definitions: str = "", footer: str = "") -> str:
+    links = re.findall(r'<section id="(\w+)"><h2>([^<]*)', body)
     page = PAGE.substitute(
         title=escape(title),
+        policy=SCRIPT_POLICY * bool(footer),
         kept_colour=KEPT,
         removed_colour=REMOVED,
-        definitions="".join(map(head_outline, groups)),
-        facts=_facts(signal, separator, info),
-        summary=_summary(remover, separator),
-        comparison=_comparison(shown, sfreq, top),
-        removed="\n".join(cards["removed"]) or "<p>None.</p>",
-        kept="\n".join(cards["kept"]) or "<p>None.</p>",
-        settings="".join(
-            f"<tr><th>{escape(str(name))}</th><td>{escape(str(value))}</td></tr>"
-            for name, value in settings.items()
-        ),
+        definitions=definitions,
+        lead=lead,
+        links="".join(f'<a href="#{name}">{heading}</a>' for name, heading in links),
+        body=body + footer,
     )
     # A file name that is not valid Unicode arrives with surrogates, which cannot be written.
     return page.encode("utf-8", "replace").decode()
 
 
-def _facts(signal: Signal, separator: Any, info: Info) -> str:
+class _View:
+    """The samples before and after, the sources, and the channels that stand for front and back."""
+
+    def __init__(self, model: ArtifactRemover | Cleaner, before: Inst, after: Inst) -> None:
+        self.before, self.after = self.signals = _read(model, before), _read(model, after)
+        self.info: Info = getattr(before, "info", None)
+        n = self.before.n_channels
+        self.names = self.before.channel_names or [str(index) for index in range(n)]
+        remover = model.remover_ if isinstance(model, Cleaner) else model
+        self.fitted = None if remover is None else Fitted(remover)
+        self.sources: Signal | None = None
+        self.sfreq = model.sfreq_ if isinstance(model, Cleaner) else Fitted(model).separator.sfreq_
+        self.top = _TOP_FREQUENCY
+        if self.fitted is not None:
+            separator = self.fitted.separator
+            self.top, self.patterns = max(self.top, separator.freqs_[-1]), separator.mixing_
+            if isinstance(model, Cleaner):
+                self._separate(model, separator.components_)
+            else:
+                self.sources = self.before.like(self.fitted.sources(before).data)
+        types = channel_types(self.names, self.info)
+        kinds, counts = np.unique(types, return_counts=True)
+        self.alike = np.flatnonzero(types == kinds[counts.argmax()])
+        forward = electrode_places(self.before.context, n)[self.alike, 1]
+        order = self.alike[np.argsort(forward)[: np.isfinite(forward).sum()]]
+        self.back, self.front = np.sort(order[: min(3, len(order) // 2)]), order[-1:]
+
+    def _separate(self, cleaner: Cleaner, unmixing: np.ndarray) -> None:
+        """The sources are those of the good channels without the mains."""
+        stages = replace(cleaner._stages, bursts=None, repair=None)
+        rows, n = stages.own[stages.good], self.before.n_channels
+        quiet = Pass(stages, self.before).cleaned
+        self.sources = self.before.like(quiet.project(unmixing @ np.eye(n)[rows], check=False))
+        own = np.eye(len(stages.own))[:, stages.good] @ self.patterns
+        if (repair := cleaner._stages.repair) is not None:
+            own[repair.rows] = repair.weights @ own
+        self.patterns = np.eye(n)[:, stages.own] @ own
+
+
+def _read(model: ArtifactRemover | Cleaner, X: Inst) -> Signal:
+    return model._match(as_signal(X, channel_names(model)), Use()).given.loaded()
+
+
+def _locked_means(view: _View, unit: tuple[str, float]) -> str:
+    figures = ""
+    for name, kind, event in ("blinks", "eog", BLINK), ("heartbeats", "ecg", BEAT):
+        if (course := _timing_course(view, kind)) is None:
+            continue
+        if len(peaks := event_times(course, view.sfreq, event)):
+            always = [*view.front.tolist(), *view.back[:1].tolist()]
+            figures += sections.locked_figure(
+                name, event, peaks, view.signals, view.sfreq, view.names, view.alike, always, unit
+            )
+    body = (
+        f'<div class="card panels">{figures}</div>'
+        if figures
+        else "<p>No blinks or heartbeats were found.</p>"
+    )
+    note = "At the strongest channels, and at the front and the back of the head."
+    return sections.section("locked", "Blinks and heartbeats", note, body)
+
+
+def _timing_course(view: _View, kind: str) -> np.ndarray | None:
+    """The strongest source that a detector found or nearly did, or else a reference channel."""
+    scores = None if view.fitted is None else view.fitted.remover.scores_.get(kind)
+    if scores is not None and view.sources is not None and scores.max() > _TELLING_SCORE:
+        source = (scores > 0.5).argmax() if scores.max() > 0.5 else scores.argmax()
+        return trace(view.sources, int(source), view.sfreq)
+    if kind in view.before.references:
+        return trace(view.before.references[kind], 0, view.sfreq)
+    return (
+        trace(view.before, view.front[0], view.sfreq)
+        if kind == "eog" and scores is None and len(view.front)
+        else None
+    )
+
+
+def _facts(view: _View) -> str:
+    signal, sfreq = view.before, view.sfreq
     facts = [
-        f"{signal.n_channels} channels separated",
-        f"{signal.lengths.sum() / separator.sfreq_:.0f} s at {separator.sfreq_:g} Hz",
-        f"fitted from {separator.freqs_[0]:.3g} to {separator.freqs_[-1]:.3g} Hz",
+        f"{signal.n_channels} channels",
+        f"{signal.lengths.sum() / sfreq:.0f} s at {sfreq:g} Hz",
     ]
     if not signal.is_continuous:
         facts.append(f"{len(signal.lengths)} epochs, shown end to end")
-    if info is not None and signal.channel_names:
-        others = [name for name in info.ch_names if name not in signal.channel_names]
+    if view.info is not None and signal.channel_names:
+        others = [name for name in view.info.ch_names if name not in signal.channel_names]
         facts += [f"left as they were: {', '.join(others)}"] if others else []
-    if not separator.converged_:
-        facts.append("the separation did not converge")
+    if view.fitted is not None:
+        freqs = view.fitted.separator.freqs_
+        facts.append(f"separated from {freqs[0]:.3g} to {freqs[-1]:.3g} Hz")
+        facts += ["the separation did not converge"] * (not view.fitted.separator.converged_)
     return escape(" · ".join(facts))
-
-
-def _summary(remover: Any, separator: Any) -> str:
-    removed, total = remover._excluded(), len(separator.components_)
-    if not len(removed):
-        return f"<b>Nothing was removed</b>: all {total} sources were kept."
-    causes: dict[str, list[str]] = {}
-    for source in removed:
-        cause = (
-            " and ".join(map(_label, found_by(remover.scores_, source))) or "chosen in the settings"
-        )
-        causes.setdefault(cause, []).append(f'<a href="#source-{source}">{source}</a>')
-    listing = "; ".join(f"{cause} ({', '.join(links)})" for cause, links in causes.items())
-    share = _percent(separator.explained_variance_ratio_[removed].sum())
-    local = getattr(remover, "removal", "whole") == "local"
-    return (
-        f"<b>Removed {len(removed)} of {total} sources</b>, holding {share} of the variance in "
-        f"the fitted band: {listing}."
-        + " Each was taken out only where it stood above its own background."
-        * local
-    )
-
-
-def _comparison(shown: Comparison, sfreq: float, top: float) -> str:
-    names, window, unit = shown.channel_names, shown.window, shown.unit
-    span = (window.start / sfreq, window.stop / sfreq)
-    near = comparison_chart(names, shown.before[:, window], shown.after[:, window], span, unit)
-    whole = (0, shown.before.shape[1] / sfreq)
-    far = comparison_chart(names, shown.before, shown.after, whole, unit)
-    band = shown.freqs <= top
-    curves = {"removed": shown.spectrum_before[band], "kept": shown.spectrum_after[band]}
-    changed = not np.allclose(shown.before, shown.after, rtol=0, atol=1e-6 * shown.before.std())
-    caption = "The channels and the stretch that changed most" if changed else "An excerpt"
-    return (
-        f'<div class="card panels"><figure class="wide"><figcaption>{caption}</figcaption>{near}'
-        f'</figure><figure class="narrow"><figcaption>Mean spectrum, in dB re 1 {unit}²/Hz'
-        f"</figcaption>{spectrum_chart(shown.freqs[band], curves, (310, 280))}</figure></div>"
-        f'<details class="card"><summary>The same channels over the whole recording</summary>'
-        f"{far}</details>"
-    )
-
-
-def _verdict(remover: Any, source: int) -> str:
-    """Each detector's score and reason, the highest score first."""
-    removed, decisive = source in remover._excluded(), found_by(remover.scores_, source)
-    scores = {name: values[source] for name, values in remover.scores_.items()}
-    ranked = sorted(scores, key=lambda name: -scores[name])
-    rows = "".join(
-        f'<tr class="{"decisive" * (name in decisive)}"><th>{_label(name)}</th>'
-        f'<td class="score">{scores[name]:.2f}</td>'
-        f"<td>{escape(remover.reasons_[name][source])}</td></tr>"
-        for name in ranked
-    )
-    if removed:
-        chosen = "" if decisive else "<p>Chosen in the settings.</p>"
-        return chosen + (f"<table>{rows}</table>" if rows else "")
-    brief = " · ".join(f"{_label(name)} {scores[name]:.2f}" for name in ranked)
-    return f"<details><summary>{brief}</summary><table>{rows}</table></details>" if rows else ""
-
-
-def _label(detector: str) -> str:
-    return escape(_DETECTORS.get(detector, detector))
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.1f} %" if share >= 0.0005 else "under 0.1 %"

@@ -7,7 +7,7 @@ PAGE = Template("""<!DOCTYPE html>
 <head>
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'$policy">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,">
 <title>$title</title>
@@ -60,27 +60,24 @@ th, td { text-align: left; vertical-align: top; padding: 2px 16px 2px 0; font-we
 th { color: var(--faint); min-width: 5em }
 .score { white-space: nowrap; font-variant-numeric: tabular-nums }
 summary { cursor: pointer; color: var(--faint); font-size: 13px }
+.half { flex: 1 1 440px; max-width: 620px }
+.powers td, .powers tr:first-child th { text-align: center; width: 140px; padding-right: 4px }
+.powers td { font-variant-numeric: tabular-nums }
+.powers .map { width: 140px }
+.card:has(table) { overflow-x: auto }
+.tick { float: right; cursor: pointer; font-size: 14px }
+footer { position: sticky; bottom: 0; background: #fff; border: 1px solid var(--rule);
+  border-radius: 8px 8px 0 0; padding: 4px 16px 10px; box-shadow: 0 -2px 8px #0002 }
+footer code { white-space: pre-wrap; user-select: all; font-size: 13px }
+.doubtful td:first-child a { color: var(--removed); font-weight: bold }
 </style>
 </head>
 <body>
 <svg class="definitions" aria-hidden="true"><defs>$definitions</defs></svg>
 <h1>$title</h1>
-<p class="note">$facts</p>
-<p id="summary">$summary</p>
-<nav><a href="#comparison">Before and after</a><a href="#removed">Removed sources</a><a
-href="#kept">Kept sources</a><a href="#settings">Settings</a></nav>
-<section id="comparison"><h2>Before and after</h2>
-<p class="note"><b class="removed">Before</b> and <b class="kept">after</b>. Offset and slow
-drift are left out of every trace on this page, for display only.</p>
-$comparison</section>
-<section id="removed"><h2>Removed sources</h2>
-<p class="note">Pattern (red positive, blue negative), spectrum, and an excerpt above the whole
-time course. A detector's score above 0.5 removes a source.</p>
-$removed</section>
-<section id="kept"><h2>Kept sources</h2>
-$kept</section>
-<section id="settings"><h2>Settings</h2>
-<div class="card"><table>$settings</table></div></section>
+$lead
+<nav>$links</nav>
+$body
 </body>
 </html>
 """)

@@ -75,6 +75,7 @@ class Separator(SignalTransformer):
     freqs_: np.ndarray
     spectra_: np.ndarray
     explained_variance_: np.ndarray
+    explained_variance_ratio_: np.ndarray
     sfreq_: float
     _sensor_spectrum: np.ndarray
     _footprint: Footprint | None = None

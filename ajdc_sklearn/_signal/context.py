@@ -1,11 +1,12 @@
 """What a recording says of itself, besides its samples."""
 
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 # FIF files round the rate to single precision.
 RATE_TOLERANCE = 1e-6
@@ -41,7 +42,7 @@ class Context:
     ``projectors`` is an orthonormal basis of what the applied projectors have removed,
     ``reference`` is MNE's ``custom_ref_applied``, and ``compensation`` the CTF grade.
     ``baseline`` holds the samples of an epoch whose mean is zero. ``files`` are those of an
-    object that was not loaded.
+    object that was not loaded. ``positions`` are those of the montage, in metres.
     """
 
     names: tuple[str, ...] | None = None
@@ -54,6 +55,24 @@ class Context:
     baseline: slice | None = None
     is_average: bool = False
     files: tuple[FileStamp, ...] = ()
+    positions: np.ndarray | None = None
+
+    def pick(self, rows: Sequence[int] | np.ndarray) -> "Context":
+        def some(values: Any) -> Any:
+            if isinstance(values, tuple):
+                return tuple(values[row] for row in rows)
+            return None if values is None else values[np.asarray(rows)]
+
+        projectors = some(self.projectors)
+        if projectors is not None and projectors.size:
+            projectors = linalg.orth(projectors)
+        return replace(
+            self,
+            names=some(self.names),
+            types=some(self.types),
+            projectors=projectors,
+            positions=some(self.positions),
+        )
 
     def without_channels(self) -> "Context":
         """What also holds for other channels over the same samples, such as sources."""

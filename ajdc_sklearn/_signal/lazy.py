@@ -8,6 +8,7 @@ import numpy as np
 
 # Values read at once in a pass over a whole recording.
 _BLOCK_SIZE = 2**20
+_DOUBLE = np.dtype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +23,7 @@ class LazyArray:
     n_channels: int
     times: range
     axes: str = "ct"
-
-    dtype = np.dtype(np.float64)
+    dtype: np.dtype = _DOUBLE
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -71,6 +71,23 @@ class LazyArray:
 
 
 Samples: TypeAlias = np.ndarray | LazyArray
+
+
+def load(samples: Samples) -> np.ndarray:
+    """Read a record piece by piece, straight into one array."""
+    if not isinstance(samples, LazyArray):
+        return samples
+    result = np.empty(samples.shape, samples.dtype)
+    for start, block in time_blocks(samples[None]):
+        result[:, start : start + block.shape[2]] = block[0]
+    return result
+
+
+def pick_rows(samples: Samples, rows: np.ndarray) -> Samples:
+    """Channels of ``(..., n_channels, n_times)``. A lazy record stays so."""
+    if not isinstance(samples, LazyArray):
+        return samples[..., rows, :]
+    return replace(samples, read=lambda *times: samples.read(*times)[rows], n_channels=len(rows))
 
 
 def time_blocks(stack: Samples) -> Iterator[tuple[int, np.ndarray]]:

@@ -54,6 +54,7 @@ def read_context(items: Sequence[Inst], names: tuple[str, ...]) -> Context:
     first, info = items[0], items[0].info
     types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
     bads = {str(name) for item in items for name in item.info["bads"]}
+    places = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
     unloaded = [item for item in items if not item.preload]
     context = Context(
         names=names,
@@ -66,6 +67,7 @@ def read_context(items: Sequence[Inst], names: tuple[str, ...]) -> Context:
         baseline=_baseline(items),
         is_average=hasattr(first, "nave"),
         files=stamp_files(path for item in unloaded for path in _files(item)),
+        positions=np.array([places[name] for name in names]),
     )
     _check_shared(context, items[1:], names)
     return context

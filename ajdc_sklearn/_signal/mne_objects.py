@@ -12,7 +12,7 @@ import numpy as np
 from .._optional import require
 from .._types import Inst, Output, SignalLike
 from .context import same_rate
-from .lazy import LazyArray
+from .lazy import LazyArray, time_blocks
 from .mne_info import (
     DATA_TYPES,
     check_channels,
@@ -57,6 +57,11 @@ class MneOrigin:
         shared = set(first).intersection(*others) - set(self.names)
         return tuple(name for name in first if name in shared)
 
+    @property
+    def other_names(self) -> tuple[str, ...]:
+        good = (n for item in self.items for n in item.ch_names if n not in item.info["bads"])
+        return tuple(name for name in dict.fromkeys(good) if name not in self.names)
+
     def read(self, names: tuple[str, ...]) -> Any:
         """Samples in the layout of a Signal; NaN where an item lacks a channel or marks it bad."""
         if self.kind == "Epochs":
@@ -75,11 +80,12 @@ class MneOrigin:
     def rebuild(self, *signals: Signal) -> Output:
         copies = [_loaded(item) for item in self.items]
         for signal in signals:
-            records = signal.records()
+            records, stacks = signal.records(), iter(signal.stacks)
             for copy in copies:
                 picks = _indices(copy, signal.channel_names or ())
                 if self.kind == "Raw":
-                    copy[picks, :] = next(records)
+                    for start, block in time_blocks(next(stacks)):
+                        copy[picks, start : start + block.shape[2]] = block[0]
                     continue
                 for record in [copy.data] if self.kind == "Evoked" else copy.get_data(copy=False):
                     record[picks] = next(records)
@@ -116,6 +122,14 @@ def read_mne(X: SignalLike, names: Sequence[str] | None = None) -> Signal:
             named = replace(context.without_channels(), names=found)
             references[role] = Signal(origin.read(found), named, spans=signal.spans)
     return replace(signal, references=references, origin=origin)
+
+
+def annotate(result: Output, spans: list[np.ndarray], description: str) -> None:
+    """Mark each record's rows (start, stop), in seconds, if it is a Raw."""
+    items = result if isinstance(result, list) else [result]
+    for item, rows in zip(items, spans, strict=False):
+        if len(rows) and hasattr(item, "first_time"):
+            item.annotations.append(item.first_time + rows[:, 0], np.diff(rows)[:, 0], description)
 
 
 def _check_items(items: list[Inst]) -> str:

@@ -24,12 +24,13 @@ class _TableOrigin:
 
     original: SignalLike
     spare_names: tuple[str, ...] = ()
+    other_names: tuple[str, ...] = ()
 
     def read(self, names: tuple[str, ...]) -> np.ndarray:
         return _read_array(self.original[list(names)])  # type: ignore[index, call-overload]
 
     def rebuild(self, *signals: Signal) -> Output:
-        return signals[0].data
+        return signals[0].loaded().data
 
 
 def is_read(X: object) -> bool:

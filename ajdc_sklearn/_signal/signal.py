@@ -1,7 +1,7 @@
 """One view of a multichannel signal, whichever layout it came in."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Output, SignalLike
 from .context import Context
-from .lazy import LazyArray, Samples, time_blocks
+from .lazy import LazyArray, Samples, load, pick_rows, time_blocks
 
 
 class Part(NamedTuple):
@@ -29,6 +29,10 @@ class Origin(Protocol):
     @property
     def spare_names(self) -> tuple[str, ...]:
         """The good data channels that were not read."""
+
+    @property
+    def other_names(self) -> tuple[str, ...]:
+        """The good channels of any type that were not read."""
 
     def read(self, names: tuple[str, ...]) -> Any:
         """The samples of other channels, in the signal's layout."""
@@ -159,7 +163,16 @@ class Signal:
 
     def rebuild(self, *others: "Signal") -> Output:
         """These samples, and those of further channels, in the kind of object that they came in."""
-        return self.data if self.origin is None else self.origin.rebuild(self, *others)
+        return self.loaded().data if self.origin is None else self.origin.rebuild(self, *others)
+
+    def loaded(self) -> "Signal":
+        """With every lazy record read."""
+        return replace(self, data=self._each(load))
+
+    def pick(self, rows: Sequence[int] | np.ndarray) -> "Signal":
+        """Select channels."""
+        data = self._each(lambda samples: pick_rows(samples, np.asarray(rows)))
+        return replace(self.with_data(data), context=self.context.pick(rows), origin=None)
 
     def take(self, indices: np.ndarray) -> "Signal":
         """Select records."""
@@ -253,7 +266,7 @@ class Signal:
                 if suspect:
                     yield part.records, part.start + start, block
 
-    def _each(self, function: Callable[[Any], np.ndarray]) -> Any:
+    def _each(self, function: Callable[[Any], Samples]) -> Any:
         if isinstance(self.data, list):
             return [function(record) for record in self.data]
         return function(self.data.T).T if self.is_continuous else function(self.data)

@@ -15,8 +15,14 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from .._base.footprint import Footprint
+from .._cleaning.bursts import Bursts
+from .._cleaning.cleaner import Cleaner
 from .._cleaning.gating import Gate
+from .._cleaning.mains import Mains
 from .._cleaning.remover import ArtifactRemover
+from .._cleaning.repair import Repair
+from .._cleaning.source_filter import Echoes
+from .._cleaning.stages import Stages
 from .._decoding.band_power import BandPower
 from .._decoding.features import AJDCFeatures
 from .._separation.ajdc import AJDC
@@ -102,6 +108,21 @@ ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
             "named": _OPTIONAL_ARRAY,
         },
     ),
+    "Cleaner": (
+        Cleaner,
+        _CHANNELS
+        | {
+            "sfreq_": Real,
+            "mains_": (Real, NoneType),
+            "mains_lines_": "l",
+            "bad_channels_": dict,
+            "remover_": (ArtifactRemover, NoneType),
+            "bursts_": "bw",
+            "stages": Stages,
+            "echoes": (Echoes, NoneType),
+            "footprint": (Footprint, NoneType),
+        },
+    ),
     "BandPower": (BandPower, _CHANNELS | {"bands_": "bw", "sfreq_": Real}),
     "AJDCFeatures": (
         AJDCFeatures,
@@ -129,6 +150,35 @@ _OPTIONAL_COUNT = (Integral, NoneType)
 _ARRAY = np.ndarray
 
 RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
+    "Bursts": (
+        Bursts,
+        {
+            "sfreq": Real,
+            "threshold": Real,
+            "bins": "bw",
+            "whiteners": "bcc",
+            "patterns": "bcc",
+            "usual": "bw",
+        },
+    ),
+    "Echoes": (Echoes, {"sources": "k", "patterns": "kec"}),
+    "Mains": (
+        Mains,
+        {"sfreq": Real, "lines": "l", "filters": "lcc", "patterns": "lcc", "excess": "lc"},
+    ),
+    "Repair": (Repair, {"rows": "r", "weights": "rc", "averaged": list}),
+    "Stages": (
+        Stages,
+        {
+            "sfreq": Real,
+            "own": "o",
+            "good": "g",
+            "mains": (Mains, NoneType),
+            "sources": NoneType,
+            "bursts": (Bursts, NoneType),
+            "repair": (Repair, NoneType),
+        },
+    ),
     "Conditions": (Conditions, {"labels": _ARRAY, "codes": "n"}),
     "DiagonalizationSet": (
         DiagonalizationSet,
@@ -209,6 +259,7 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
 # estimators, or by "Type.field".
 _ATTRIBUTES = {
     "columns": "_columns",
+    "echoes": "_echoes",
     "filters": "_filters",
     "footprint": "_footprint",
     "gate": "_gate",
@@ -220,6 +271,7 @@ _ATTRIBUTES = {
     "sample_weight": "_sample_weight",
     "sensor_spectrum": "_sensor_spectrum",
     "settings": "_settings",
+    "stages": "_stages",
     "weighting": "_weighting",
 }
 

@@ -9,7 +9,9 @@ import numpy as np
 from .._spectra.matrix_set import DiagonalizationSet
 from ..ajd._sets import congruence, diagonals, weighted_sum
 
-_INTERVAL_SHRINKAGE = 0.05
+# Toward its band's mean, for an interval of as many samples as it has rows; and the range. What
+# is mixed in makes a silent source sound, and silence is what determines a filter best.
+_INTERVAL_SHRINKAGE, _INTERVAL_RANGE = 0.1, (0.01, 0.05)
 # Toward the total, for a matrix made of as many samples as it has rows.
 _SAMPLE_SHRINKAGE = 0.05
 _SHRINKAGE_RANGE = (1e-6, 0.5)
@@ -37,8 +39,8 @@ def regularize_rows(
         bands, averaging = members.band_means()
         intervals = matrices[is_time]
         means = weighted_sum(averaging, intervals)
-        intervals *= 1 - _INTERVAL_SHRINKAGE
-        intervals += (_INTERVAL_SHRINKAGE * means)[bands]
+        shares = np.clip(_INTERVAL_SHRINKAGE * n / n_samples[is_time], *_INTERVAL_RANGE)
+        intervals += shares[:, None, None] * (means[bands] - intervals)
         matrices[is_time] = intervals
         n_samples[is_time] = np.bincount(bands, n_samples[is_time])[bands]
 

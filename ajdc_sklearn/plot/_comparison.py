@@ -28,6 +28,7 @@ class Comparison(NamedTuple):
     spectrum_before: np.ndarray
     spectrum_after: np.ndarray
     unit: str
+    scale: float
 
 
 def compare(
@@ -72,6 +73,7 @@ def compare(
         old[alike].mean(axis=0) * scale**2,
         new[alike].mean(axis=0) * scale**2,
         unit,
+        scale,
     )
 
 

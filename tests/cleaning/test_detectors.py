@@ -133,11 +133,14 @@ class TestOnRealEEG:
     def test_auto_comes_near_the_best_choice(self, removal):
         case = contamination.contaminate("eegmmidb 02", seed=500)
         ajdc = FrozenEstimator(for_cleaning(case.sfreq).fit(case.X))
-        auto, best = (
-            case.error(ArtifactRemover(ajdc, exclude, removal=removal).fit(case.X).clean(case.X))
+        cleaned = [
+            ArtifactRemover(ajdc, exclude, removal=removal).fit(case.X).clean(case.X)
             for exclude in ("auto", case.best_matches)
-        )
-        assert auto < 1.15 * best < case.error(case.X) / 2
+        ]
+        assert case.error(cleaned[0]) < case.error(case.X) / 2
+        # Above 20 Hz the truth has muscle of its own, which the detectors take as well.
+        auto, best = (band_pass(X - case.truth, case.sfreq, 1, 20).std() for X in cleaned)
+        assert auto < 1.15 * best
 
     def test_alpha_at_rest_is_kept(self, recordings, removal):
         raw = recordings.read_eegmmidb(2)

@@ -55,7 +55,7 @@ def test_a_chosen_band_is_not_widened(monkeypatch):
         return f"{remover.unmixer_.freqs_.max():g}"
 
     monkeypatch.setattr("ajdc_sklearn._report.render_report", highest_frequency)
-    assert clean("in.fif -o out.fif --fmax 40 --report out.html") == 0
+    assert clean("in.fif -o out.fif --exclude auto --fmax 40 --report out.html") == 0
     assert Path("out.html").read_text() == "40"
 
 

@@ -30,7 +30,21 @@ def recording(seed, n_times=960):
     return np.transpose(sources) @ [[1, 0.5, 0.2], [-0.3, 1, 0.6], [0.4, -0.2, 1]]
 
 
+def wide_recording(seed, n_times=1920):
+    """Eight channels at 128 Hz, with blinks, mains and a flat channel."""
+    rng, times = np.random.RandomState(seed), np.arange(n_times) / 128
+    brain = lfilter([1], [1, -0.8], rng.standard_normal((n_times, 8)), axis=0) @ (np.eye(8) + 0.5)
+    blinks = np.outer(np.exp(-(((times % 3 - 1) / 0.1) ** 2)), 90 * 0.6 ** np.arange(8))
+    return (brain + blinks + 5 * np.sin(2 * np.pi * 50 * times)[:, None]) * (np.arange(8) != 6)
+
+
+def fit_cleaner():
+    return aj.Cleaner(128, unmixer=aj.SOBI(128, lags=0.05)).fit(wide_recording(0))
+
+
 def output(model):
+    if isinstance(model, aj.Cleaner):
+        return model.transform(wide_recording(1, 256))
     return np.asarray(model.transform(recording(1, 96)))
 
 
@@ -61,6 +75,7 @@ def fit_examples():
         "features": aj.AJDCFeatures(**BAND, bands=((2, 6), (6, 12)), max_intervals=4).fit(
             epochs, labels
         ),
+        "cleaner": fit_cleaner(),
         "nss": aj.NSS(32).fit(X),
         "power": Pipeline(power).fit(X),
     }

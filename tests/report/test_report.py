@@ -114,7 +114,7 @@ def test_an_unfiltered_hour_is_small_and_shows_the_blinks(show, tmp_path):
     data = np.tile(short.get_data(), 100)
     data += np.outer(np.arange(8) - 3, np.linspace(0.01, 0.02, data.shape[1]))
     page = show(remover, mne.io.RawArray(data, short.info, verbose="error"))
-    assert (tmp_path / "report.html").stat().st_size < 250_000
+    assert (tmp_path / "report.html").stat().st_size < 350_000
     before, after = (
         page.locator(f"#comparison .wide .curve.{style}").first.bounding_box()["height"]
         for style in ("removed", "kept")

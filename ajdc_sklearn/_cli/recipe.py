@@ -1,0 +1,114 @@
+"""The model that the options of ``ajdc clean`` ask for, and what it found, in words and as data."""
+
+from argparse import Namespace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .. import AJDC, ArtifactRemover, Cleaner
+from .._cleaning.cleaner import unrepaired_spans
+from .._cleaning.exclusion import CLEANING_FMAX
+from .._cleaning.scores import found_by
+from .._types import Inst
+
+Model: TypeAlias = Cleaner | ArtifactRemover
+_SHORTEST_SECONDS = 0.25
+
+
+def make_model(arguments: Namespace, raw: Inst, mains: float | None = None) -> Model:
+    """``mains`` is the frequency that the study states."""
+    sfreq = raw.info["sfreq"]
+    seconds = len(raw.times) / sfreq
+    if seconds < (_SHORTEST_SECONDS if hasattr(raw, "events") else 1):
+        raise ValueError(
+            f"The recording, or each epoch, lasts {seconds:.2g} s, and the spectra need 1 s, or "
+            f"epochs of {_SHORTEST_SECONDS} s. Clean a longer one."
+        )
+    unmixer = AJDC(
+        window=min(1.0, seconds),
+        interval=min(0.5, seconds),
+        fmin=arguments.fmin or 1.0,
+        fmax=arguments.fmax or min(CLEANING_FMAX if uses_remover(arguments) else 40, sfreq / 2),
+        n_components=arguments.n_components,
+        time_weight=0.8,
+    )
+    if uses_remover(arguments):
+        exclude = ["auto"] if arguments.exclude is None else arguments.exclude
+        detects = any(isinstance(choice, str) for choice in exclude)
+        removal = arguments.removal or ("local" if detects else "whole")
+        return ArtifactRemover(
+            unmixer, exclude, keep_residual=True, removal=removal, widen_band=False
+        )
+    stages = {
+        name: getattr(arguments, name)
+        for name in ("mains", "bad_channels", "sources", "bursts", "references")
+    }
+    stages = {"mains": mains or "auto"} | {k: v for k, v in stages.items() if v is not None}
+    tuned = arguments.fmin or arguments.fmax or arguments.n_components
+    return Cleaner(**stages, unmixer=unmixer if tuned else None)
+
+
+def uses_remover(arguments: Namespace) -> bool:
+    return arguments.exclude is not None or arguments.removal is not None
+
+
+def remover_of(model: Model) -> ArtifactRemover | None:
+    return model.remover_ if isinstance(model, Cleaner) else model
+
+
+def findings(model: Model, after: Inst) -> dict[str, Any]:
+    """What each stage removed and why, as plain values."""
+    cleaned = list(model.feature_names_in_)
+    found: dict[str, Any] = {}
+    if isinstance(model, Cleaner):
+        cleaned = [cleaned[row] for row in model._stages.own]
+        spans = unrepaired_spans(after).round(3)
+        found = {
+            "mains": {"frequency": model.mains_, "lines": model.mains_lines_.round(2).tolist()},
+            "bad_channels": dict(model.bad_channels_),
+            "bursts": {
+                "unrepaired_seconds": float(np.diff(spans).sum().round(3)),
+                "unrepaired": spans.tolist(),
+            },
+        }
+    if (remover := remover_of(model)) is not None:
+        removed = [
+            {"index": source, "reasons": _reasons(remover, source)}
+            for source in remover._excluded().tolist()
+        ]
+        found["sources"] = {
+            "count": remover.n_components_,
+            "removal": remover.removal,
+            "removed": removed,
+        }
+    others = [name for name in after.ch_names if name not in cleaned]
+    return {
+        "channels": cleaned,
+        "other_channels": others,
+        "marked_bad": list(after.info["bads"]),
+    } | found
+
+
+def describe(found: dict[str, Any], sfreq: float) -> list[str]:
+    lines = [f"{len(found['channels'])} channels at {sfreq:g} Hz"]
+    if sources := found.get("sources"):
+        count = f"{len(sources['removed'])} of {sources['count']}"
+        lines[0] += f"; removed {count} sources ({sources['removal']})"
+    if found["other_channels"]:
+        lines.append(f"left as they were: {', '.join(found['other_channels'])}")
+    if (mains := found.get("mains")) and mains["lines"]:
+        listed = ", ".join(f"{line:.1f}" for line in mains["lines"])
+        lines.append(f"mains: {mains['frequency']:g} Hz, with lines at {listed} Hz")
+    lines += [f"bad channel {name}: {why}" for name, why in found.get("bad_channels", {}).items()]
+    for source in sources["removed"] if sources else ():
+        lines.append(f"source {source['index']}: {'; '.join(source['reasons'])}")
+    if (bursts := found.get("bursts")) and bursts["unrepaired"]:
+        lines.append(f"past repair, marked BAD_unrepaired: {bursts['unrepaired_seconds']:.1f} s")
+    return lines
+
+
+def _reasons(remover: ArtifactRemover, source: int) -> list[str]:
+    return [
+        f"{name} {remover.scores_[name][source]:.2f}: {remover.reasons_[name][source]}"
+        for name in found_by(remover.scores_, source)
+    ] or ["chosen by its index"]
