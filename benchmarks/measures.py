@@ -14,21 +14,26 @@ Clean = Callable[[mne.io.BaseRaw], mne.io.BaseRaw]
 
 
 def _prepared(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """At 160 Hz, high-passed at 1 Hz, on the average reference, without zeros at the end."""
+    """At 160 Hz, high-passed at 1 Hz, without zeros at the end."""
     with mne.use_log_level("error"):
         last = np.flatnonzero(np.diff(raw.get_data()).any(axis=0))[-1]
         raw.crop(tmax=raw.times[last]).set_annotations(None).set_montage(MONTAGE)
-        return raw.resample(SFREQ).filter(1, None).set_eeg_reference()
+        return raw.resample(SFREQ).filter(1, None)
 
 
-@cache
-def uncleaned(person: int, run: int = 4) -> mne.io.BaseRaw:
+def as_recorded(person: int, run: int = 4) -> mne.io.BaseRaw:
     return _prepared(read_eegmmidb(run, person))
 
 
 @cache
+def uncleaned(person: int, run: int = 4) -> mne.io.BaseRaw:
+    return as_recorded(person, run).set_eeg_reference(verbose="error")
+
+
+@cache
 def artifact_free(person: int) -> mne.io.BaseRaw:
-    return _prepared(read_eegmat(person)).crop(tmax=120, include_tmax=False)
+    raw = _prepared(read_eegmat(person)).set_eeg_reference(verbose="error")
+    return raw.crop(tmax=120, include_tmax=False)
 
 
 def plus(raw: mne.io.BaseRaw, added: np.ndarray) -> mne.io.BaseRaw:

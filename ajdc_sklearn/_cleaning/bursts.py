@@ -22,7 +22,7 @@ _QUIET_SHARE, _FEWEST_FRAMES = 0.6, 20
 _RIDGE = 1e-2
 # Powers, as multiples of the background's: under which a frame is not looked at; outside the
 # strongest directions; above 30 Hz; on one electrode; and on a usual one.
-_LOUD, _SPREAD, _MUSCLE, _LONE, _HUGE = 2.0, 5.0, 4.0, 30.0, 400.0
+_LOUD, _SPREAD, _MUSCLE, _LONE, _HUGE = 2.0, 10.0, 4.0, 50.0, 400.0
 # The share of its power that a lone electrode's neighbours may have.
 _NEIGHBOUR = 0.02
 
