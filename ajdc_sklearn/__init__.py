@@ -4,7 +4,11 @@ from ._cleaning.cleaner import Cleaner
 from ._cleaning.remover import ArtifactRemover
 from ._cleaning.stream import Stream
 from ._decoding.band_power import BandPower
+from ._decoding.classifier import AJDCClassifier
 from ._decoding.features import AJDCFeatures
+from ._decoding.recenter import Recenter
+from ._decoding.relevance_features import RelevanceFeatures
+from ._decoding.ssvep import SSVEPFeatures
 from ._separation.ajdc import AJDC
 from ._separation.block_unmixer import BlockUnmixer
 from ._separation.classic import AMUSE, NSS, SOBI
@@ -32,6 +36,7 @@ __all__ = [
     "AMUSE",
     "NSS",
     "SOBI",
+    "AJDCClassifier",
     "AJDCFeatures",
     "AJDCUnmixer",
     "ArtifactRemover",
@@ -42,7 +47,10 @@ __all__ = [
     "CospectraTransformer",
     "DiagonalizationSet",
     "NonDiagonalityWeighter",
+    "Recenter",
     "ReductionWarning",
+    "RelevanceFeatures",
+    "SSVEPFeatures",
     "SemiBlindUnmixer",
     "ShortDataWarning",
     "Stream",

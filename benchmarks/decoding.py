@@ -1,150 +1,189 @@
-"""Accuracy and time beside CSP, filter-bank CSP and the tangent space, on the same folds."""
+"""Decoding of every person beside the peers, on identical folds, as paired differences."""
 
 import argparse
 import time
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections import defaultdict
+from functools import cache, partial
 
 import mne
 import numpy as np
-from mne.decoding import CSP
-from pyriemann.estimation import Covariances
-from pyriemann.tangentspace import TangentSpace
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.base import BaseEstimator
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import RepeatedStratifiedKFold, cross_val_score
-from sklearn.pipeline import make_pipeline, make_union
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.model_selection import LeaveOneGroupOut, StratifiedKFold, cross_val_predict
+from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
-from ajdc_sklearn import AJDCFeatures
+from ajdc_sklearn import (
+    AJDC,
+    AJDCClassifier,
+    AJDCFeatures,
+    Recenter,
+    RelevanceFeatures,
+    SSVEPFeatures,
+)
 
-from .recordings import band_pass, motor_imagery, ssvep
+from . import peer_decoders as peers
+from .recordings import MOTOR_PEOPLE, SSVEP_PEOPLE, band_pass, flicker, motor_imagery, read_eegmmidb
 from .report import print_table, race
-from .simulated_subjects import SFREQ, make_subject
 
-MOTOR_BANDS, FLICKER_BANDS = ((8, 13), (13, 30)), ((19, 21), (29, 31))
-
-
-class Task(NamedTuple):
-    X: np.ndarray
-    y: np.ndarray
-    sfreq: float
-    bands: Sequence[tuple[float, float]]
+RATES = (13, 17, 21)
+OURS = "AJDCClassifier"
+Scores = dict[str, dict[str, list[float]]]
 
 
-def lda() -> Any:
-    return LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
+def five_folds(seed: int = 0) -> StratifiedKFold:
+    return StratifiedKFold(5, shuffle=True, random_state=seed)
 
 
-def contenders(task: Task) -> dict[str, tuple[Any, np.ndarray]]:
+@cache
+def central_rows() -> list[int]:
+    names = read_eegmmidb(4).ch_names
+    return [row for row, name in enumerate(names) if name.startswith(("FC", "C"))]
+
+
+def motor(person: int) -> tuple[np.ndarray, np.ndarray]:
+    return motor_imagery(4, 8, 12, person=person, seconds=3.5)
+
+
+def motor_decoders(X: np.ndarray) -> dict[str, tuple[BaseEstimator, np.ndarray]]:
     """Each decoder with its input. The peers' filtering is done here, outside the timing."""
-    X, _, sfreq, bands = task
-    bank = np.stack([band_pass(X, sfreq, *band, axis=-1) for band in bands], axis=1)
-    adjacent = bands[0][1] == bands[1][0]
-    whole = (
-        band_pass(X, sfreq, bands[0][0], bands[-1][1], axis=-1) if adjacent else bank.sum(axis=1)
+    passed, rows = band_pass(X, 160, 8, 30, axis=2), central_rows()
+    bank = np.stack([band_pass(X, 160, *band, axis=2) for band in peers.BANK], axis=1)
+    full = AJDC(fmin=8, fmax=30, interval=1.0, tol=1e-2)
+    return {
+        OURS: (AJDCClassifier(160), X),
+        "with whitening alone": (AJDCClassifier(160, unmixer=False), X),
+        "with a converged AJDC": (AJDCClassifier(160, unmixer=full), X),
+        "on the FC, C and CP rows": (AJDCClassifier(160), X[:, rows]),
+        "RelevanceFeatures, LDA": (make_pipeline(RelevanceFeatures(160), peers.lda()), X),
+        "AJDCFeatures, LDA": (make_pipeline(AJDCFeatures(160), peers.lda()), X),
+        "CSP, LDA": (peers.csp(), passed),
+        "Filter-bank CSP": (peers.filter_bank_csp(), bank),
+        "Tangent space": (peers.tangent_space(), passed),
+        "Tangent space, FC, C and CP rows": (peers.tangent_space(), passed[:, rows]),
+    }
+
+
+def print_scores(scores: Scores) -> None:
+    """The first row is the one that the others are compared with. Its settings were chosen on
+    the first half of the people."""
+    tasks = list(next(iter(scores.values())))
+
+    def cell(name: str, task: str, people: slice) -> str:
+        own, first = (100 * np.array(scores[n][task][people]) for n in (name, next(iter(scores))))
+        gap = own - first
+        paired = f" ({gap.mean():+.1f} ± {gap.std(ddof=1) / np.sqrt(len(gap)):.1f})"
+        return f"{own.mean():.1f}" + paired * (name != next(iter(scores)))
+
+    half = len(next(iter(scores.values()))[tasks[0]]) // 2
+    groups = {"": slice(None), ", held-out people": slice(half, None)}
+    print_table(
+        ["Percent right", *(task + group for group in groups for task in tasks)],
+        ([name, *(cell(name, t, g) for g in groups.values() for t in tasks)] for name in scores),
     )
 
-    def by_band(*makers: Any) -> Any:
-        picks = (
-            FunctionTransformer(np.take, kw_args={"indices": i, "axis": 1})
-            for i in range(len(bands))
+
+def within_people() -> None:
+    scores: Scores = defaultdict(lambda: defaultdict(list))
+    seconds: dict[str, float] = defaultdict(float)
+    chances, truths, shuffled = [], [], []
+    for person in MOTOR_PEOPLE:
+        X, y = motor(person)
+        runs = list(LeaveOneGroupOut().split(y, y, np.arange(len(y)) // 15))
+        for name, (decoder, data) in motor_decoders(X).items():
+            for task, folds in {"Leaving out a run": runs, "Five folds": five_folds()}.items():
+                start = time.process_time()
+                found = cross_val_predict(decoder, data, y, cv=folds, method="predict_proba")
+                seconds[name] += time.process_time() - start
+                scores[name][task].append(np.mean(found.argmax(axis=1) == (y == "T2")))
+                if name == OURS:
+                    chances.append(found.max(axis=1))
+                    truths.append(found.argmax(axis=1) == (y == "T2"))
+        wrong = np.random.default_rng(person).permutation(y)
+        shuffled.append(np.mean(cross_val_predict(AJDCClassifier(160), X, wrong) == wrong))
+    print_scores(scores)
+    print(f"Shuffled labels: {100 * np.mean(shuffled):.1f} %")
+    print("Time over the tangent space's:")
+    print({name: round(each / seconds["Tangent space"], 2) for name, each in seconds.items()})
+    chance, right = np.concatenate(chances), np.concatenate(truths)
+    bins = np.digitize(chance, [0.6, 0.7, 0.8, 0.9])
+    rows = (
+        [(bins == b).sum(), *(f"{v[bins == b].mean():.2f}" for v in (chance, right))]
+        for b in range(5)
+    )
+    print_table(["Predictions", "Stated probability", "Share right"], rows)
+    decoder = AJDCClassifier(160).fit(X, y)
+    one, _ = race({"one": lambda: decoder.predict(X[:1])}, rounds=3)["one"]
+    print(f"Predicting one epoch of 64 channels: {1e3 * one:.2f} ms\n")
+
+
+def across_people() -> None:
+    scores: Scores = defaultdict(lambda: defaultdict(list))
+    epochs, labels = zip(*map(motor, MOTOR_PEOPLE), strict=True)
+    X, y, rows = np.concatenate(epochs), np.concatenate(labels), central_rows()
+    people = np.repeat(MOTOR_PEOPLE, [len(each) for each in labels])
+    passed = [band_pass(each, 160, 8, 30, axis=2) for each in epochs]
+    tangents = {
+        f"Re-centred tangent space{where}": np.vstack(
+            [peers.recentred_tangents(p[:, r]) for p in passed]
         )
-        return make_union(*(make_pipeline(pick, *(make() for make in makers)) for pick in picks))
-
-    def covariances() -> Any:
-        return Covariances("oas")
-
-    return {
-        "AJDCFeatures": (
-            make_pipeline(AJDCFeatures(sfreq, fmin=bands[0][0], bands=bands), lda()),
-            X,
-        ),
-        "CSP": (make_pipeline(CSP(), lda()), whole),
-        "Filter-bank CSP": (make_pipeline(by_band(CSP), lda()), bank),
-        "Tangent space": (
-            make_pipeline(covariances(), TangentSpace(), LogisticRegression()),
-            whole,
-        ),
-        "Tangent space by band": (
-            make_pipeline(by_band(covariances, TangentSpace), LogisticRegression()),
-            bank,
-        ),
+        for where, r in {"": slice(None), ", FC, C and CP rows": rows}.items()
     }
-
-
-def real_tasks() -> dict[str, Task]:
-    return {
-        "Left or right fist": Task(*motor_imagery(4, 8, 12), 160, MOTOR_BANDS),
-        "Fists or feet": Task(*motor_imagery(6, 10, 14), 160, MOTOR_BANDS),
-        "SSVEP": Task(*ssvep(), 256, FLICKER_BANDS),
+    ours = {
+        OURS: (AJDCClassifier(160), X),
+        "with whitening alone": (AJDCClassifier(160, unmixer=False), X),
+        "on the FC, C and CP rows": (AJDCClassifier(160), X[:, rows]),
     }
+    task = "Trained on other people"
+    for train, test in LeaveOneGroupOut().split(X, y, people):
+        for name, (decoder, data) in ours.items():
+            decoder.fit(data[train], y[train], groups=people[train]).adapt(data[test])
+            scores[name][task].append(decoder.score(data[test], y[test]))
+        steps = make_pipeline(Recenter(160), AJDCFeatures(160), peers.lda())
+        steps.fit(X[train], y[train], recenter__groups=people[train])[0].adapt(X[test])
+        scores["Recenter, AJDCFeatures, LDA"][task].append(steps.score(X[test], y[test]))
+        for name, table in tangents.items():
+            peer = LogisticRegression().fit(table[train], y[train])
+            scores[name][task].append(peer.score(table[test], y[test]))
+    print_scores(scores)
 
 
-def compare_on_recordings(repeats: int) -> None:
-    tasks, rows = real_tasks(), {}
-    folds = RepeatedStratifiedKFold(n_splits=5, n_repeats=repeats, random_state=0)
-    for task in tasks.values():
-        for name, (decoder, X) in contenders(task).items():
-            start = time.perf_counter()
-            scores = cross_val_score(decoder, X, task.y, cv=folds, error_score="raise")
-            seconds = (time.perf_counter() - start) / repeats
-            rows.setdefault(name, []).append((scores.mean(), scores.std(), seconds))
-    print_table(
-        ["Decoder", *tasks, "Mean", "Seconds for five folds"],
-        (
-            [
-                name,
-                *(f"{mean:.3f} ± {spread:.2f}" for mean, spread, _ in cells),
-                f"{np.mean(cells, axis=0)[0]:.3f}",
-                " / ".join(f"{seconds:.2f}" for *_, seconds in cells),
-            ]
-            for name, cells in rows.items()
-        ),
-    )
-    rng = np.random.default_rng(0)
-    for name, task in tasks.items():
-        decoder = contenders(task)["AJDCFeatures"][0]
-        scores = [
-            cross_val_score(decoder, task.X, rng.permutation(task.y)).mean() for _ in range(20)
-        ]
-        print(f"{name}, 20 shuffles of the labels: {np.mean(scores):.3f} ± {np.std(scores):.2f}")
-    X, y, sfreq, _ = tasks["Fists or feet"]
-    step = AJDCFeatures(sfreq).fit(X, y)
-    seconds, _ = race({"one": lambda: step.transform(X[:1])}, rounds=3)["one"]
-    print(f"One epoch of 64 channels: {1e3 * seconds:.2f} ms\n")
-
-
-def compare_on_simulations(n_subjects: int) -> None:
-    """Train on 30 trials of each subject, and test on 100 more."""
-    scores: dict[str, dict[bool, list[float]]] = {}
-    for artifacts in (False, True):
-        # The defaults of AJDCFeatures were chosen on seeds under 100.
-        for seed in range(100, 100 + n_subjects):
-            task = Task(*make_subject(seed, 130, 32, artifacts), SFREQ, MOTOR_BANDS)
-            for name, (decoder, X) in contenders(task).items():
-                score = decoder.fit(X[:30], task.y[:30]).score(X[30:], task.y[30:])
-                scores.setdefault(name, {}).setdefault(artifacts, []).append(score)
-    print_table(
-        ["Decoder", "No artifacts", "Blinks and muscle"],
-        (
-            [name, *(f"{np.mean(s):.3f} ± {np.std(s):.2f}" for s in cells.values())]
-            for name, cells in scores.items()
-        ),
-    )
+def steady_state() -> None:
+    scores: Scores = defaultdict(lambda: defaultdict(list))
+    shuffled = []
+    for person in SSVEP_PEOPLE:
+        X, y = flicker(person)
+        extended, _ = flicker(person, partial(peers.extended, sfreq=256, rates=RATES))
+        ours = make_pipeline(SSVEPFeatures(256, RATES), peers.lda())
+        white = make_pipeline(SSVEPFeatures(256, RATES, unmixer=False), peers.lda())
+        decoders = {
+            "SSVEPFeatures, LDA": (ours, X),
+            "with whitening alone": (white, X),
+            "Filter-bank CCA, LDA": (peers.lda(), peers.filter_bank_cca(X, 256, RATES)),
+            "Extended covariances": (peers.tangent_space(), extended),
+        }
+        for task, rows in {"Four classes": y >= 0, "Rates alone": y > 0}.items():
+            for name, (decoder, data) in decoders.items():
+                found = [
+                    cross_val_predict(decoder, data[rows], y[rows], cv=five_folds(s))
+                    for s in range(3)
+                ]
+                scores[name][task].append(np.mean(found == y[rows]))
+        for seed in range(3):
+            wrong = np.random.default_rng([person, seed]).permutation(y)
+            shuffled.append(np.mean(cross_val_predict(ours, X, wrong) == wrong))
+    print_scores(scores)
+    print(f"Shuffled labels, four classes: {100 * np.mean(shuffled):.1f} %")
 
 
 def main() -> None:
+    parts = {"motor": within_people, "transfer": across_people, "ssvep": steady_state}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=5, help="of five-fold cross-validation")
-    parser.add_argument("--subjects", type=int, default=30, help="to simulate")
-    parser.add_argument("--threads", type=int, default=1, help="BLAS threads, for every method")
-    arguments = parser.parse_args()
+    parser.add_argument("--parts", nargs="+", default=list(parts), choices=parts)
     mne.set_log_level("error")
-    with threadpool_limits(arguments.threads):
-        compare_on_recordings(arguments.repeats)
-        compare_on_simulations(arguments.subjects)
+    with threadpool_limits(1):
+        for part in parser.parse_args().parts:
+            parts[part]()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The real recordings, for benchmarks and tests. docs/benchmarks.md credits them."""
 
 import os
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -52,17 +53,28 @@ def eegmmidb(*runs: int) -> Recording:
 
 
 @cache
-def motor_imagery(*runs: int) -> tuple[np.ndarray, np.ndarray]:
-    """Epochs from 0.5 to 3.5 s after each cue, at 160 Hz, and their labels T1 or T2."""
+def motor_imagery(*runs: int, person: int = 1, seconds: float = 3) -> tuple[np.ndarray, np.ndarray]:
+    """Epochs from 0.5 s after each cue, at 160 Hz, and their labels T1 or T2."""
     epochs, labels = [], []
-    for raw in map(read_eegmmidb, runs):
+    for raw in (read_eegmmidb(run, person) for run in runs):
         data = raw.get_data()
         for onset, label in zip(raw.annotations.onset, raw.annotations.description, strict=True):
             if label != "T0":
                 start = round((onset + 0.5) * 160)
-                epochs.append(data[:, start : start + 3 * 160])
+                epochs.append(data[:, start : start + round(seconds * 160)])
                 labels.append(str(label))
     return np.array(epochs), np.array(labels)
+
+
+def flicker(person: int, prepare: Callable = np.asarray) -> tuple[np.ndarray, np.ndarray]:
+    """ssvep-exo epochs from 2 to 4 s after each cue, at 256 Hz, and their rates; 0 is rest.
+
+    ``prepare`` acts on the whole recording first.
+    """
+    stem = DATA / f"ssvep-exo/subject{person:02d}"
+    data = prepare(mne.io.read_raw_fif(f"{stem}_raw.fif", verbose="error").get_data())
+    onsets, _, codes = mne.read_events(f"{stem}-eve.fif", verbose="error").T
+    return np.array([data[:, s + 512 : s + 1024] for s in onsets]), np.r_[0, 0, 13, 21, 17][codes]
 
 
 def band_pass(X: np.ndarray, sfreq: float, low: float, high: float, axis: int = 0) -> np.ndarray:

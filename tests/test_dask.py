@@ -13,12 +13,16 @@ from sklearn.pipeline import make_pipeline
 
 from ajdc_sklearn import (
     AJDC,
+    AJDCClassifier,
     AJDCFeatures,
     AJDCUnmixer,
     ArtifactRemover,
     BandPower,
     CospectraTransformer,
     NonDiagonalityWeighter,
+    Recenter,
+    RelevanceFeatures,
+    SSVEPFeatures,
     SubspaceReducer,
     make_mixture,
     source_reliability,
@@ -39,6 +43,9 @@ SEARCHES = {
         {"cospectratransformer__fmax": [20, 40], "subspacereducer__n_components": [4, 6]},
     ),
     "ajdc": ([AJDC(128), BandPower(128)], {"ajdc__fmax": [20, 40], "bandpower__window": [0.5, 1]}),
+    "relevance": ([Recenter(128), RelevanceFeatures(128)], {"relevancefeatures__fmax": [20, 30]}),
+    "ssvep": ([SSVEPFeatures(128)], {"ssvepfeatures__rates": [(9, 12), (13, 17)]}),
+    "classifier": ([AJDCClassifier(128)], {"ajdcclassifier__window": [0.5, 1.0]}),
     "features": (
         [AJDCFeatures(128)],
         {"ajdcfeatures__window": [0.5, 1.0], "ajdcfeatures__n_features": [1, 4]},
@@ -80,7 +87,7 @@ def on_both_workers(client, scatter=None):
 
 @pytest.mark.parametrize(
     ("name", "cached"),
-    [("steps", False), ("steps", True), ("ajdc", False), ("ajdc", True), ("features", False)],
+    [*((name, False) for name in SEARCHES), ("steps", True), ("ajdc", True)],
 )
 def test_a_grid_search(client, tmp_path, name, cached):
     _, sources, mixing = make_mixture(6, duration=2, n_epochs=40, random_state=0)
@@ -90,7 +97,8 @@ def test_a_grid_search(client, tmp_path, name, cached):
     steps, grid = SEARCHES[name]
 
     def search(memory, n_jobs):
-        decoder = make_pipeline(*steps, LinearDiscriminantAnalysis(), memory=memory)
+        last = [] if name == "classifier" else [LinearDiscriminantAnalysis()]
+        decoder = make_pipeline(*steps, *last, memory=memory)
         # Unlike accuracy, the log loss shows a small change in a fit. Without a refit, only
         # the workers can fill the cache.
         options = {"scoring": "neg_log_loss", "refit": False, "error_score": "raise"}

@@ -14,7 +14,16 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
-from ajdc_sklearn import AJDC, AJDCFeatures, ArtifactRemover, make_mixture
+from ajdc_sklearn import (
+    AJDC,
+    AJDCClassifier,
+    AJDCFeatures,
+    ArtifactRemover,
+    Recenter,
+    RelevanceFeatures,
+    SSVEPFeatures,
+    make_mixture,
+)
 
 CHANNELS = ("C3", "Cz", "C4", "Pz")
 
@@ -111,6 +120,10 @@ def test_a_moabb_evaluation(dataset, tmp_path, name, return_epochs):
         "features": make_pipeline(
             AJDCFeatures(sfreq=sfreq, fmin=8, fmax=30), LinearDiscriminantAnalysis()
         ),
+        "classifier": AJDCClassifier(sfreq),
+        "relevance": make_pipeline(
+            Recenter(sfreq, per_batch=True), RelevanceFeatures(sfreq), LinearDiscriminantAnalysis()
+        ),
         "sources": make_pipeline(ajdc, Covariances(), MDM()),
         "signal": make_pipeline(
             ArtifactRemover(ajdc, steadiest, output="signal"), Covariances("oas"), MDM()
@@ -126,3 +139,28 @@ def test_a_moabb_evaluation(dataset, tmp_path, name, return_epochs):
     scores = evaluation.process(pipelines).groupby("pipeline", observed=True)["score"]
     assert scores.count().to_dict() == dict.fromkeys(pipelines, 2 * 2)
     assert scores.min().min() > 0.9
+
+
+def test_a_moabb_evaluation_of_flicker(dataset, tmp_path):
+    from moabb import evaluations, paradigms
+
+    class Flicker(type(dataset).__base__):
+        def _get_single_subject_data(self, subject):
+            sessions = super()._get_single_subject_data(subject)
+            for raw in (raw for runs in sessions.values() for raw in runs.values()):
+                data = raw.get_data()
+                for onset in np.flatnonzero(data[-1]):
+                    times = np.arange(onset, min(onset + 3 * 128, raw.n_times))
+                    rate = (13, 17)[int(data[-1, onset]) - 1]
+                    data[0, times] += data[0].std() * np.sin(2 * np.pi * rate * times / 128)
+                raw[:, :] = data
+            return sessions
+
+    people = Flicker(
+        ("13", "17"), 1, 1, 1, paradigm="ssvep", channels=CHANNELS, n_events=30, seed=0
+    )
+    evaluation = evaluations.WithinSessionEvaluation(
+        paradigm=paradigms.SSVEP(n_classes=2), datasets=[people], hdf5_path=str(tmp_path)
+    )
+    steps = make_pipeline(SSVEPFeatures(128, [13, 17]), LinearDiscriminantAnalysis())
+    assert evaluation.process({"ssvep": steps})["score"].min() > 0.9

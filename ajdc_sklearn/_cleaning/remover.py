@@ -16,6 +16,7 @@ from .._base.inputs import channel_names, remember_channels
 from .._base.matching import Use, match
 from .._base.nesting import last_step, unwrap
 from .._base.transformer import SignalTransformer, find_weights
+from .._separation.sensors import sensor_separator
 from .._separation.separator import read_sources, source_names
 from .._signal.context import same_rate
 from .._signal.signal import Signal
@@ -25,7 +26,7 @@ from .exclusion import check_indices, gather_evidence, judge, split_exclude, wid
 from .gating import Gate
 from .removal import as_floats, remove, silence
 from .scores import Verdict, found_by
-from .unmixing import input_for, mix, sensor_separator, separate
+from .unmixing import input_for, mix, separate
 
 
 class ArtifactRemover(SignalTransformer):

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._separation.ajdc import AJDC
 from .._separation.reducer import ReductionWarning
+from .._separation.sensors import sensor_separator
 from .._signal.signal import Signal
 from .._types import Estimator
 from .evidence import equal_stacks
@@ -15,7 +16,6 @@ from .frames import without_drift
 from .remover import ArtifactRemover
 from .scores import found_by
 from .source_filter import Echoes, SourceFilter, regress_echoes
-from .unmixing import sensor_separator
 
 _DETECTORS = ["eog", "ecg", "muscle"]
 _FMAX, _MOST_SOURCES = 40.0, 48

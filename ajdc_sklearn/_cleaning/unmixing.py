@@ -2,20 +2,10 @@
 
 from .._base.nesting import unwrap
 from .._base.transformer import takes_signals
-from .._separation.cospectra_step import CospectraStep
-from .._separation.cospectra_transformer import CospectraTransformer
-from .._separation.separator import Separator
 from .._signal.carrier import export
 from .._signal.reading import as_signal
 from .._signal.signal import Signal
 from .._types import Estimator, SignalLike
-
-
-def sensor_separator(unmixer: Estimator) -> Separator | None:
-    """The step whose filters and patterns refer to the unmixer's input, if there is one."""
-    *leading, last = unwrap(unmixer) or [None]
-    direct = all(isinstance(step, CospectraTransformer | CospectraStep) for step in leading)
-    return last if direct and isinstance(last, Separator) else None
 
 
 def input_for(unmixer: Estimator, signal: Signal) -> SignalLike:

@@ -1,5 +1,8 @@
 """A few samples from all over a signal, for checks that must cost next to nothing."""
 
+from bisect import bisect
+from itertools import accumulate
+
 import numpy as np
 
 from .signal import Signal
@@ -13,19 +16,21 @@ def probe(signal: Signal, n_samples: int, n_blocks: int = 8) -> np.ndarray:
     Signals with the same spans give the same samples. What is not finite becomes 0.
     """
     parts = signal.parts()
-    ends = np.cumsum([0] + [part.stack.shape[0] * part.stack.shape[2] for part in parts])
-    n_blocks = min(n_blocks, max(len(parts), len(signal.lengths), ends[-1] // _BLOCK_SAMPLES))
-    blocks = [np.empty((signal.n_channels, 0))]
-    for place in np.unique(np.arange(n_blocks) * ends[-1] // n_blocks) if ends[-1] else ():
-        index = int(np.searchsorted(ends, place, side="right")) - 1
+    ends = [0, *accumulate(part.stack.shape[0] * part.stack.shape[2] for part in parts)]
+    n_records = len(signal.data) if not signal.is_continuous else 1
+    n_blocks = min(n_blocks, max(len(parts), n_records, ends[-1] // _BLOCK_SAMPLES))
+    blocks = []
+    for place in sorted({k * ends[-1] // n_blocks for k in range(n_blocks)}) if ends[-1] else ():
+        index = bisect(ends, place) - 1
         stack = parts[index].stack
-        row, start = divmod(int(place - ends[index]), stack.shape[2])
+        row, start = divmod(place - ends[index], stack.shape[2])
         start = max(0, min(start, stack.shape[2] - _BLOCK_SAMPLES))
         block = np.asarray(stack[row : row + 1, :, start : start + _BLOCK_SAMPLES])[0]
         block = block[:, :: max(1, block.shape[1] * n_blocks // n_samples)]
         with np.errstate(invalid="ignore", over="ignore"):
             # Taking off the first sample leaves a flat channel exactly zero.
             block = np.subtract(block, block[:, :1], dtype=np.float64)
-            block -= block.mean(axis=1, keepdims=True)
-        blocks.append(block if np.isfinite(block).all() else np.zeros(block.shape))
-    return np.hstack(blocks)
+            means = block.mean(axis=1, keepdims=True)
+            block -= means
+        blocks.append(block if np.isfinite(means).all() else np.zeros(block.shape))
+    return blocks[0] if len(blocks) == 1 else np.hstack([np.empty((signal.n_channels, 0)), *blocks])

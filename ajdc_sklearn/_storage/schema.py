@@ -24,7 +24,13 @@ from .._cleaning.repair import Repair
 from .._cleaning.source_filter import Echoes
 from .._cleaning.stages import Stages
 from .._decoding.band_power import BandPower
+from .._decoding.classifier import AJDCClassifier
+from .._decoding.epochs import Spectrogram
 from .._decoding.features import AJDCFeatures
+from .._decoding.recenter import Recenter
+from .._decoding.relevance_features import RelevanceFeatures
+from .._decoding.ssvep import SSVEPFeatures
+from .._decoding.views import Sources, Table
 from .._separation.ajdc import AJDC
 from .._separation.block_unmixer import BlockUnmixer
 from .._separation.classic import AMUSE, NSS, SOBI
@@ -63,6 +69,7 @@ _SEPARATION = _CHANNELS | {
     "footprint": (Footprint, NoneType),
 }
 _REDUCTION = {"whitener_": "kc", "rank_": Integral}
+_FILTERS = {"sfreq_": Real, "filters_": "kc", "patterns_": "kc", "footprint": Footprint}
 
 # The names are part of the format, and stay when a class moves or is renamed.
 ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
@@ -140,6 +147,41 @@ ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
             "power": BandPower,
         },
     ),
+    "AJDCClassifier": (
+        AJDCClassifier,
+        _CHANNELS
+        | {
+            "classes_": np.ndarray,
+            "features_": RelevanceFeatures,
+            "weights_": "yk",
+            "coef": "yn",
+            "intercept": "y",
+        },
+    ),
+    "RelevanceFeatures": (
+        RelevanceFeatures,
+        _CHANNELS
+        | _FILTERS
+        | {
+            "relevance_": "k",
+            "bands_": "kw",
+            "spectrogram": Spectrogram,
+            "sources": Sources,
+            "table": Table,
+            "order": "k",
+            "whitener": "cc",
+            "centre": "n",
+            "trained_centre": "n",
+            "rotation": _OPTIONAL_ARRAY,
+        },
+    ),
+    "Recenter": (Recenter, _CHANNELS | {"whitener_": "cc", "sfreq_": Real}),
+    "SSVEPFeatures": (
+        SSVEPFeatures,
+        _CHANNELS
+        | _FILTERS
+        | {"rates_": "r", "rate_labels_": list, "weights_": "krh", "usual": "krh", "null": "krh"},
+    ),
     "Pipeline": (Pipeline, {}),
     "FrozenEstimator": (FrozenEstimator, {}),
 }
@@ -178,6 +220,22 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
             "bursts": (Bursts, NoneType),
             "repair": (Repair, NoneType),
         },
+    ),
+    "Sources": (
+        Sources,
+        {
+            "filters": "kc",
+            "windows": "kfb",
+            "bands": "kbw",
+            "odds": "k",
+            "split": Integral,
+            "spread": "s",
+        },
+    ),
+    "Spectrogram": (Spectrogram, {"sfreq": Real, "length": Integral, "freqs": "f"}),
+    "Table": (
+        Table,
+        {"chosen": "sk", "whiteners": "sbkk", "split": Integral, "weights": "n", "limit": Real},
     ),
     "Conditions": (Conditions, {"labels": _ARRAY, "codes": "n"}),
     "DiagonalizationSet": (
@@ -255,29 +313,15 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
     ),
 }
 
-# The attribute that holds a field, where it has another name: by the field's name for all
-# estimators, or by "Type.field".
-_ATTRIBUTES = {
-    "columns": "_columns",
-    "echoes": "_echoes",
-    "filters": "_filters",
-    "footprint": "_footprint",
-    "gate": "_gate",
-    "labelled": "_labelled",
-    "n_samples": "_n_samples",
-    "named": "_named",
-    "power": "_power",
-    "running": "_running",
-    "sample_weight": "_sample_weight",
-    "sensor_spectrum": "_sensor_spectrum",
-    "settings": "_settings",
-    "stages": "_stages",
-    "weighting": "_weighting",
-}
+# An estimator holds a field under its name, or behind an underscore if that does not end in one.
+# Here, by its name or by "Type.field", stands the attribute that holds a field otherwise.
+_ATTRIBUTES: dict[str, str] = {}
 
 
 def attribute(owner: str, field: str) -> str:
-    usual = _ATTRIBUTES.get(field, field) if owner in ESTIMATORS else field
+    usual = field
+    if owner in ESTIMATORS:
+        usual = _ATTRIBUTES.get(field, field if field.endswith("_") else f"_{field}")
     return _ATTRIBUTES.get(f"{owner}.{field}", usual)
 
 

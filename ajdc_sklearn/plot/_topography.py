@@ -71,18 +71,7 @@ class TopographyDisplay:
         """
         fitted = Fitted(estimator)
         shown, mixing = fitted.select(sources, 20), fitted.separator.mixing_
-        info = getattr(info, "info", info)
-        if hasattr(info, "ch_names"):
-            names = fitted.channel_names or info.ch_names
-            if missing := [name for name in names if name not in info.ch_names]:
-                raise ValueError(f"info lacks the channels {missing}. Pass that of the recording.")
-        else:
-            names, info = fitted.channel_names if info is None else list(map(str, info)), None
-        if names is not None and len(names) != len(mixing):
-            raise ValueError(
-                f"info has {len(names)} channels, but the separation has {len(mixing)}. "
-                "Pass only the channels that were fitted, in their order."
-            )
+        names, info = read_info(info, fitted.channel_names, len(mixing))
         return cls(
             patterns=mixing[:, shown],
             sources=shown,
@@ -108,6 +97,25 @@ class TopographyDisplay:
                 _draw_bars(axes[0], pattern, names, source_colour(source, self.removed))
                 title_source(axes[0], source, self.removed)
         return self
+
+
+def read_info(
+    info: Info, known: Sequence[str] | None, n_channels: int
+) -> tuple[Sequence[str] | None, Info]:
+    """Names and an Info, from a caller's ``info`` and the names ``known`` to a fit."""
+    info = getattr(info, "info", info)
+    if hasattr(info, "ch_names"):
+        names = known or info.ch_names
+        if missing := [name for name in names if name not in info.ch_names]:
+            raise ValueError(f"info lacks the channels {missing}. Pass that of the recording.")
+    else:
+        names, info = known if info is None else list(map(str, info)), None
+    if names is not None and len(names) != n_channels:
+        raise ValueError(
+            f"info has {len(names)} channels, but the separation has {n_channels}. "
+            "Pass only the channels that were fitted, in their order."
+        )
+    return names, info
 
 
 def _draw_map(ax: Any, pattern: np.ndarray, sensors: Sensors) -> None:

@@ -42,15 +42,23 @@ def fit_cleaner():
     return aj.Cleaner(128, unmixer=aj.SOBI(128, lags=0.05)).fit(wide_recording(0))
 
 
+def as_epochs(X):
+    return X.reshape(-1, 96, 3).swapaxes(1, 2)
+
+
 def output(model):
     if isinstance(model, aj.Cleaner):
         return model.transform(wide_recording(1, 256))
+    if isinstance(model, aj.AJDCClassifier):
+        return model.predict_proba(as_epochs(recording(1, 192)))
+    if isinstance(model, aj.Recenter | aj.RelevanceFeatures | aj.SSVEPFeatures):
+        return np.asarray(model.transform(as_epochs(recording(1, 192))))
     return np.asarray(model.transform(recording(1, 96)))
 
 
 def fit_examples():
     X = recording(0)
-    epochs, labels = X.reshape(10, 96, 3).swapaxes(1, 2), np.array(["rest", "tâche"] * 5)
+    epochs, labels = as_epochs(X), np.array(["rest", "tâche"] * 5)
 
     def steps(*last):
         first = aj.CospectraTransformer(**BAND), aj.NonDiagonalityWeighter(cutoff=10)
@@ -76,6 +84,10 @@ def fit_examples():
             epochs, labels
         ),
         "cleaner": fit_cleaner(),
+        "classifier": aj.AJDCClassifier(32, 2, 15).fit(epochs, labels).adapt(2 * epochs[:4]),
+        "relevance": aj.RelevanceFeatures(32, 2, 15).fit(epochs, np.arange(10) ** 0.5),
+        "recenter": aj.Recenter(32, 2, 15).fit(epochs, groups=labels),
+        "ssvep": aj.SSVEPFeatures(32, [5, 7]).fit(epochs, labels),
         "nss": aj.NSS(32).fit(X),
         "power": Pipeline(power).fit(X),
     }

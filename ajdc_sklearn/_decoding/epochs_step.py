@@ -1,0 +1,18 @@
+"""What the transformers of epochs share."""
+
+import numpy as np
+from sklearn.utils import Tags
+
+from .._base.transformer import SignalTransformer
+from .._signal.signal import Signal
+
+
+class EpochsTransformer(SignalTransformer):
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        return tags
+
+
+def like_input(table: np.ndarray, signal: Signal) -> np.ndarray:
+    return table.astype(np.float32) if signal.stacks[0].dtype == np.float32 else table

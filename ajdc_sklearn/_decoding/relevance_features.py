@@ -1,0 +1,221 @@
+"""The feature stage of AJDCClassifier."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils import Tags
+
+from .._arguments import check_count
+from .._base.footprint import take_footprint
+from .._base.inputs import read_sfreq, remember_channels
+from .._base.matching import Use
+from .._signal.signal import Signal
+from .._spectra.conditions import check_target
+from .._types import Estimator, Labels, SignalLike
+from .epochs import covariances, group_codes, mixed, plan_spectrogram, project_groups
+from .epochs_step import EpochsTransformer, like_input
+from .selection import labelled_trials
+from .separating import fitted_filters
+from .views import Measures, describe_sources, group_means, learn_table, tangent_bands
+from .whitening import group_covariances, robust_mean, separate_from_whitener, symmetric_whitener
+
+_MOST_FEATURES, _TRIALS_PER_FEATURE = 64, 4
+# In the centre of adapted data, the training data count as this many epochs.
+_PRIOR_EPOCHS = 2
+
+
+class Training(NamedTuple):
+    """The training epochs: their ``table``, and what it takes to fit on a part of them."""
+
+    table: np.ndarray
+    measures: Measures
+    targets: np.ndarray
+    codes: np.ndarray
+
+
+class RelevanceFeatures(EpochsTransformer):
+    """Band powers and covariances of sources, weighted by how likely each follows the target.
+
+    This is the feature stage of :class:`AJDCClassifier`, for any classifier or regressor. The
+    weights lie in the size of the columns, so do not standardize them. With ``groups``,
+    ``fit_transform`` centres each group by itself, which ``transform`` cannot.
+
+    Parameters
+    ----------
+    sfreq, fmin, fmax, window, unmixer
+        As for :class:`AJDCClassifier`.
+    n_features : int, "auto" or None, default="auto"
+        How many principal components of the weighted table to give; ``"auto"`` is one for every
+        four epochs, up to 64. None gives the table itself, some 3000 columns for 64 channels.
+    target : {"auto", "classes", "continuous"}, default="auto"
+        What ``y`` holds, as for :class:`AJDCFeatures`.
+
+    Attributes
+    ----------
+    relevance_ : ndarray of shape (n_sources,)
+        The probability that a source's power follows the target, highest first.
+    patterns_, filters_ : ndarray of shape (n_sources, n_channels)
+        After ``adapt``, those of the new person.
+    bands_ : ndarray of shape (n_sources, 2)
+        The band, in hertz, in which each source tells most.
+    sfreq_ : float
+
+    Examples
+    --------
+    >>> from ajdc_sklearn import make_mixture
+    >>> _, sources, mixing = make_mixture(6, duration=2, n_epochs=40, random_state=0)
+    >>> y = np.linspace(1, 3, 40)
+    >>> sources[:, 3] *= y[:, None]
+    >>> RelevanceFeatures(sfreq=128).fit_transform(mixing @ sources, y).shape
+    (40, 10)
+    """
+
+    def __init__(
+        self,
+        sfreq: float | None = None,
+        fmin: float = 8.0,
+        fmax: float = 30.0,
+        *,
+        window: float = 1.0,
+        unmixer: Estimator = None,
+        n_features: int | str | None = "auto",
+        target: str = "auto",
+    ) -> None:
+        self.sfreq = sfreq
+        self.fmin = fmin
+        self.fmax = fmax
+        self.window = window
+        self.unmixer = unmixer
+        self.n_features = n_features
+        self.target = target
+
+    def fit(self, X: SignalLike, y: Labels = None, groups: Labels = None) -> "RelevanceFeatures":
+        """``y`` holds classes or a continuous target, and ``groups`` each epoch's person or day."""
+        self._fit(self._signal(X), y, groups)
+        return self
+
+    def adapt(self, X: SignalLike) -> "RelevanceFeatures":
+        """Centre on unlabelled epochs of a new person or day, in place of any earlier ones.
+
+        They should hold the classes in about the shares that the training data had.
+        """
+        self._check_fitted()
+        return self._adapt(self._match(X, Use(self.sfreq_)).adapted)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+    def _fit(self, signal: Signal, y: Labels, groups: Labels = None) -> Training:
+        sfreq = read_sfreq(self.sfreq, signal)
+        spectrogram = plan_spectrogram(signal, sfreq, self.window, self.fmin, self.fmax)
+        targets, codes = self._targets(signal, y), group_codes(groups, signal)
+        count = self._count(len(codes))
+        white = spectrogram(signal)
+        means = group_covariances(white, codes)
+        whiteners = np.array([*map(symmetric_whitener, means)])
+        for code, whitener in enumerate(whiteners):
+            white[codes == code] = mixed(whitener, white[codes == code])
+        separation = self._separate(signal, white, whiteners, codes, spectrogram.freqs)
+        sources = describe_sources(white, separation, spectrogram.freqs, self.fmin, self.fmax)
+        measures = sources.measure(white)
+        table, relevance, raw = learn_table(sources, measures, targets, codes)
+        rows = table.finish(raw - group_means(raw, codes))
+
+        self.sfreq_, self._spectrogram = sfreq, spectrogram
+        self._sources, self._table = sources, table
+        self._order = order = np.argsort(-relevance.log_odds, kind="stable")
+        self.relevance_ = relevance.probability[order]
+        self.bands_ = sources.bands[order, relevance.t[order].argmax(axis=1)]
+        self._trained_centre = self._centre = raw.mean(axis=0)
+        self._rotation = None if count is None else _principal_axes(rows, count)
+        self._point_at(signal, whiteners.mean(axis=0), means.mean(axis=0))
+        remember_channels(self, signal)
+        return Training(self._rotated(rows), measures, targets, codes)
+
+    def _adapt(self, signal: Signal) -> "RelevanceFeatures":
+        spectra = self._spectrogram(signal)
+        covariance = robust_mean(covariances(spectra))
+        whitener = symmetric_whitener(covariance)
+        raw = self._table.raw(self._sources.measure(mixed(whitener, spectra)))
+        total = raw.sum(axis=0) + _PRIOR_EPOCHS * self._trained_centre
+        self._centre = total / (len(raw) + _PRIOR_EPOCHS)
+        self._point_at(signal, whitener, covariance)
+        return self
+
+    def _point_at(self, signal: Signal, whitener: np.ndarray, covariance: np.ndarray) -> None:
+        self._whitener, self._footprint = whitener, take_footprint(signal, covariance)
+        self.filters_ = self._sources.filters[self._order] @ whitener
+        # The covariance of the channels with a source is its pattern (Haufe et al. 2014).
+        patterns = self.filters_ @ covariance
+        peaks = patterns[np.arange(len(patterns)), np.abs(patterns).argmax(axis=1), None]
+        self.filters_ *= np.where(peaks < 0, -1, 1)
+        self.patterns_ = patterns * np.where(peaks < 0, -1, 1)
+
+    def _targets(self, signal: Signal, y: Labels) -> np.ndarray:
+        if y is None:
+            raise ValueError(
+                "This estimator requires y to be passed, but the target y is None. Pass a label "
+                "for each epoch, such as epochs.events[:, 2]."
+            )
+        check_target(y, signal, self.target)
+        targets = labelled_trials(signal, y, 1, self.target)[1]
+        assert targets is not None
+        return targets
+
+    def _count(self, n_epochs: int) -> int | None:
+        if self.n_features is None:
+            return None
+        if self.n_features == "auto":
+            return min(_MOST_FEATURES, max(2, n_epochs // _TRIALS_PER_FEATURE))
+        return check_count("n_features, unless 'auto' or None,", self.n_features)
+
+    def _separate(
+        self,
+        signal: Signal,
+        white: np.ndarray,
+        whiteners: np.ndarray,
+        codes: np.ndarray,
+        freqs: np.ndarray,
+    ) -> np.ndarray:
+        """Filters on the whitened channels."""
+        if self.unmixer is False or signal.n_channels < 2:
+            return np.empty((0, signal.n_channels))
+        if self.unmixer is None:
+            return separate_from_whitener(white, tangent_bands(freqs))
+        # Every group gets the mean head, since a separator speaks of electrodes.
+        back = np.linalg.inv(whiteners.mean(axis=0))
+        if len(whiteners) > 1:
+            signal = project_groups(signal, back @ whiteners, codes)
+        filters = fitted_filters(self.unmixer, signal, self.sfreq) @ back
+        return filters / np.linalg.norm(filters, axis=1, keepdims=True)
+
+    def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> np.ndarray:
+        signal = self._signal(X)
+        return like_input(self._fit(signal, y, **fit_params).table, signal)
+
+    def _transform(self, X: SignalLike) -> np.ndarray:
+        signal = self._read(X)
+        return like_input(self._rows(signal), signal)
+
+    def _rows(self, signal: Signal) -> np.ndarray:
+        parts = map(Signal, signal.stacks) if isinstance(signal.data, list) else [signal]
+        white = (mixed(self._whitener, self._spectrogram(part)) for part in parts)
+        raw = np.vstack([self._table.raw(self._sources.measure(each)) for each in white])
+        return self._rotated(self._table.finish(raw - self._centre))
+
+    def _rotated(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self._rotation is None else rows @ self._rotation.T
+
+    def _use(self) -> Use:
+        return Use(self.sfreq_, self._footprint, self.filters_, self.relevance_)
+
+    def _names_out(self, names_in: list[str]) -> list[str]:
+        count = len(self._centre if self._rotation is None else self._rotation)
+        return [f"feature{index}" for index in range(count)]
+
+
+def _principal_axes(rows: np.ndarray, count: int) -> np.ndarray:
+    axes = np.linalg.svd(rows, full_matrices=False)[2][:count]
+    return axes * np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1), None])
