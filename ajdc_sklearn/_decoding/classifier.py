@@ -52,11 +52,10 @@ class AJDCClassifier(ClassifierMixin, BaseEstimator):
 
     Examples
     --------
-    >>> from ajdc_sklearn import make_mixture
-    >>> _, sources, mixing = make_mixture(8, duration=2, n_epochs=60, random_state=0)
-    >>> y = np.arange(60) % 2
-    >>> sources[y == 1, 3] *= 0.2
-    >>> X = mixing @ sources
+    >>> rng, y = np.random.default_rng(0), np.arange(60) % 2
+    >>> sources = rng.normal(size=(60, 8, 256))
+    >>> sources[y == 1, 3] *= 0.5
+    >>> X = rng.normal(size=(8, 8)) @ sources
     >>> AJDCClassifier(sfreq=128).fit(X[:40], y[:40]).score(X[40:], y[40:])
     1.0
     """

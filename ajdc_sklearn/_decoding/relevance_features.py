@@ -149,9 +149,9 @@ class RelevanceFeatures(EpochsTransformer):
         self.filters_ = self._sources.filters[self._order] @ whitener
         # The covariance of the channels with a source is its pattern (Haufe et al. 2014).
         patterns = self.filters_ @ covariance
-        peaks = patterns[np.arange(len(patterns)), np.abs(patterns).argmax(axis=1), None]
-        self.filters_ *= np.where(peaks < 0, -1, 1)
-        self.patterns_ = patterns * np.where(peaks < 0, -1, 1)
+        shares = patterns / np.sqrt(np.diag(covariance)).clip(1e-300)
+        signs = np.where(shares.max(axis=1) < -shares.min(axis=1), -1, 1)[:, None]
+        self.filters_, self.patterns_ = signs * self.filters_, signs * patterns
 
     def _targets(self, signal: Signal, y: Labels) -> np.ndarray:
         if y is None:

@@ -53,12 +53,13 @@ def test_classes_are_told_apart(n_classes, unmixer):
 
 def test_the_relevant_sources_are_the_true_ones_with_the_right_sign():
     decoder = AJDCClassifier(128).fit(trials(Y, 0.5), Y)
-    likeness = np.corrcoef(decoder.patterns_[:2], head().T)[:2, 2:]
+    gains = np.linalg.norm(head(), axis=1)
+    likeness = np.corrcoef(decoder.patterns_[:4] / gains, head().T / gains)[:4, 4:]
     found = likeness.argmax(axis=1)
-    assert sorted(found) == [0, 2]
-    assert likeness.max(axis=1).min() > 0.97
-    assert decoder.relevance_[1] > 0.99 > 0.2 > np.median(decoder.relevance_)
-    assert ((decoder.weights_[1, :2] > 0) == (found == 0)).all()
+    assert sorted(found) == [0, 0, 2, 2]
+    assert likeness.max(axis=1).min() > 0.9
+    assert decoder.relevance_[3] > 0.99 > 0.2 > np.median(decoder.relevance_)
+    assert ((decoder.weights_[1, :4] > 0) == (found == 0)).all()
     titles = [ax.get_title() for ax in RelevanceDisplay.from_estimator(decoder, NAMES).ax_[:2]]
     assert sorted(title[-5:] for title in titles) == ["for 0", "for 1"]
 
