@@ -62,7 +62,7 @@ class LocalSpectra:
         values, vectors = np.linalg.eigh(_smaller_gram(stacks))
         # A direction chosen from m rows, which overlap, holds more background than a fixed one.
         expected = usual / n * (1 + n / (0.6 * m))
-        gains = np.maximum(ratio(values - _MARGIN * expected, values), 0).astype(stacks.dtype)
+        gains = ratio(np.maximum(values - _MARGIN * expected, 0), values).astype(stacks.dtype)
         weighed, own = vectors * gains[:, None], slice(self._own * size, (self._own + 1) * size)
         if m < n:
             rows = weighed[:, own] @ vectors.swapaxes(1, 2) @ stacks

@@ -1,135 +1,161 @@
-"""``ajdc clean``: take the artifacts out of recordings, from file to file."""
+"""``ajdc clean``: plan the work, share it out, and tell how it went."""
 
+import json
 import os
 import sys
-import warnings
 from argparse import Namespace
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
-from dataclasses import fields, replace
-from typing import NamedTuple
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 
-import mne
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
-from .. import save
-from .._files.reading import companions, read_recording
-from .._files.recording import ReadOptions
+from .. import __version__
+from .._files import bids
 from .._files.staging import Guard, staged
-from .._files.writing import check_format, write_recording
-from .progress import Progress
-from .recipe import Model, describe, findings, make_model
-from .saved_model import check_suits, load_model
-from .tasks import Task, plan_tasks
-
-
-class _Outcome(NamedTuple):
-    task: Task
-    summary: str = ""
-    error: str | None = None
-    notes: tuple[str, ...] = ()
+from .._optional import require
+from . import summary
+from .job import Outcome, attempt
+from .record import is_finished
+from .saved_model import load_model
+from .tasks import Task, is_batch, plan_tasks
 
 
 def run_clean(arguments: Namespace) -> int:
     """Clean every input that can be cleaned, and return the exit status."""
-    tasks = plan_tasks(
-        arguments.inputs, arguments.output, arguments.report, arguments.save_model, arguments.format
-    )
-    with mne.use_log_level("error"):
-        parts = [part for task in tasks for part in (task.source, *companions(task.source))]
+    planned, batch = plan_tasks(arguments), is_batch(arguments)
+    tasks = _chosen(planned, arguments.only)
+    parts = [part for task in planned for part in task.parts]
     saved = None
     if arguments.model is not None:
-        saved = load_model(arguments.model)
+        saved = load_model(arguments.model, arguments.sources)
         parts.append(arguments.model)
-    guard = Guard(parts, arguments.overwrite)
-    ready, failed = [], []
+    guard, folder = Guard(parts, arguments.overwrite), Path(arguments.output)
+    if planned[0].root is not None and planned[0].in_study:
+        _start_derivative(planned[0].root, planned, folder, Guard(parts, True))
+
+    ready, errors = [], {}
     for task in tasks:
         try:
+            if batch and not arguments.overwrite and is_finished(task, arguments):
+                _tell(Outcome(task, f"{task.source}: finished earlier, skipped"), arguments.quiet)
+                continue
             for file in task.files:
                 guard.check(file)
             ready.append(task)
         except (ValueError, OSError) as error:
-            failed.append(task)
-            _tell(_Outcome(task, error=str(error)), arguments.quiet)
+            errors[task.source] = str(error)
+            _tell(Outcome(task, error=str(error)), arguments.quiet)
 
-    jobs = min(arguments.jobs, max(len(ready), 1))
-    work = (delayed(_attempt)(task, arguments, guard, saved, os.getcwd()) for task in ready)
+    work = partial(attempt, arguments=arguments, guard=guard, saved=saved, folder=os.getcwd())
     waiting = list(ready)
     try:
-        for outcome in Parallel(jobs, return_as="generator_unordered")(work):
+        for outcome in (_on_dask if arguments.dask is not None else _here)(work, ready, arguments):
             waiting.remove(outcome.task)
             _tell(outcome, arguments.quiet)
             if outcome.error is not None:
-                failed.append(outcome.task)
+                errors[outcome.task.source] = outcome.error
             if len(tasks) > 1 and not arguments.quiet:
                 print(f"[{len(tasks) - len(waiting)}/{len(tasks)}] files done", file=sys.stderr)
     except BrokenExecutor:
         print("ajdc: a process was killed, perhaps for memory. Lower --jobs.", file=sys.stderr)
-        failed += waiting
-    if failed and len(tasks) > 1:
-        names = ", ".join(str(task.source) for task in failed)
-        print(f"ajdc: {len(failed)} of {len(tasks)} files failed: {names}", file=sys.stderr)
-    return 1 if failed else 0
+        errors |= {task.source: "A process was killed, perhaps for memory." for task in waiting}
+    if batch:
+        _write_summary(summary.summarize(planned, errors, folder), folder, parts, arguments)
+    if errors and len(tasks) > 1:
+        names = ", ".join(map(str, errors))
+        print(f"ajdc: {len(errors)} of {len(tasks)} files failed: {names}", file=sys.stderr)
+    return 1 if errors else 0
 
 
-def _tell(outcome: _Outcome, quiet: bool) -> None:
+def _chosen(tasks: list[Task], only: list[Path] | None) -> list[Task]:
+    if only is None:
+        return tasks
+    names = [t.source if t.root is None else t.source.relative_to(t.root) for t in tasks]
+    if unknown := [str(name) for name in only if name not in names]:
+        raise ValueError(f"--only names {unknown}. Give paths within the input, as in {names[0]}.")
+    return [task for task, name in zip(tasks, names, strict=True) if name in only]
+
+
+def _here(
+    work: Callable[[Task], Outcome], tasks: list[Task], arguments: Namespace
+) -> Iterator[Outcome]:
+    jobs = min(arguments.jobs, max(len(tasks), 1))
+    yield from Parallel(jobs, return_as="generator_unordered")(map(delayed(work), tasks))
+
+
+def _on_dask(
+    work: Callable[[Task], Outcome], tasks: list[Task], arguments: Namespace
+) -> Iterator[Outcome]:
+    dask = require("distributed", "dask")
+    with ExitStack() as stack:
+        address = arguments.dask
+        if not address:
+            local = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+            workers = effective_n_jobs(arguments.jobs)
+            address = stack.enter_context(dask.LocalCluster(n_workers=workers, **local))
+        client = stack.enter_context(dask.Client(address))
+        # Dask would take a tuple among the arguments apart.
+        futures = {client.submit(partial(work, task), pure=False): task for task in tasks}
+        for future in dask.as_completed(list(futures)):
+            try:
+                yield future.result()
+            except Exception as error:  # A worker died, or lacks the package or the folder.
+                yield Outcome(futures[future], error=f"Dask: {type(error).__name__}: {error}")
+
+
+def _tell(outcome: Outcome, quiet: bool) -> None:
     for note in outcome.notes:
         print(f"ajdc: warning: {outcome.task.source}: {note}", file=sys.stderr)
     if outcome.error is not None:
         print(f"ajdc: error: {outcome.task.source}: {outcome.error}", file=sys.stderr)
     elif not quiet:
-        encoding = sys.stdout.encoding or "utf-8"
-        print(outcome.summary.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        _say(outcome.summary)
 
 
-def _attempt(
-    task: Task, arguments: Namespace, guard: Guard, saved: Model | None, folder: str
-) -> _Outcome:
-    # joblib reuses its workers, which may have started in another folder than the paths refer to.
-    os.chdir(folder)
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
-        warnings.simplefilter("always", UserWarning)
+def _say(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _put(file: Path, content: bytes, guard: Guard) -> None:
+    with staged([file], guard) as (draft,):
+        draft.write_bytes(content)
+
+
+def _write_summary(
+    texts: dict[str, str], folder: Path, inputs: list[Path], arguments: Namespace
+) -> None:
+    for name, text in texts.items():
+        file = folder / name
         try:
-            with Progress(str(task.source), arguments.quiet) as progress:
-                outcome = _Outcome(task, _clean_file(task, arguments, guard, saved, progress))
+            replace = arguments.overwrite or (file.is_file() and summary.is_ours(file))
+            _put(file, text.encode("utf-8", "replace"), Guard(inputs, replace))
         except (ValueError, OSError) as error:
-            outcome = _Outcome(task, error=str(error))
-        except Exception as error:  # Whatever one file raises, the others must finish.
-            outcome = _Outcome(task, error=f"{type(error).__name__} in {progress.stage}: {error}")
-    return outcome._replace(notes=tuple(dict.fromkeys(str(note.message) for note in caught)))
+            print(f"ajdc: warning: {error}", file=sys.stderr)
+        else:
+            if not arguments.quiet:
+                _say(f"summary: {file}")
 
 
-def _clean_file(
-    task: Task,
-    arguments: Namespace,
-    guard: Guard,
-    saved: Model | None,
-    progress: Progress,
-) -> str:
-    options = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
-    recording = read_recording(task.source, ReadOptions(**options))
-    check_format(recording, task.output)
-    before = recording.raw
-    if saved is None:
-        progress.stage = "fitting"
-        model = make_model(arguments, before).fit(before)
-    else:
-        check_suits(saved, before, arguments)
-        model = saved
-    progress.stage = "cleaning"
-    after = model.clean(before)
-    with staged(task.targets, guard) as drafts:
-        progress.stage = "writing"
-        write_recording(replace(recording, raw=after), drafts[0])
-        if task.model is not None:
-            save(model, drafts[-1])
-        if task.report is not None:
-            from .._report import render_report
-
-            progress.stage = "drawing the report"
-            settings: dict[str, object] = {"Input": task.source.name, "Output": task.output.name}
-            if saved is not None:
-                settings["Model"] = f"{arguments.model.name}, whose fit gave the scores"
-            page = render_report(model, before, after, title=task.source.name, settings=settings)
-            drafts[1].write_text(page, encoding="utf-8", errors="replace")
-    lines = describe(findings(model, after), before.info["sfreq"])
-    return "\n  ".join([f"{task.source} -> {', '.join(map(str, task.targets))}", *lines])
+def _start_derivative(root: Path, tasks: list[Task], folder: Path, guard: Guard) -> None:
+    """Write the files that the recordings share, unless they are there."""
+    stated = folder / bids.DESCRIPTION
+    if stated.exists() and "ajdc-sklearn" not in stated.read_text("utf-8", "replace"):
+        raise ValueError(f"{folder} holds another BIDS data set. Name a new folder.")
+    if folder.resolve().is_relative_to(root.resolve()) and any(
+        part.startswith("sub-") for part in folder.resolve().relative_to(root.resolve()).parts
+    ):
+        raise ValueError(f"{folder} lies among the study's data. Name one under derivatives.")
+    places = (file for task in tasks for file in bids.Entry(root, task.source).places())
+    contents = {f.relative_to(root): f.read_bytes() for f in (*bids.shared_files(root), *places)}
+    contents[Path(bids.DESCRIPTION)] = json.dumps(
+        bids.description(root, __version__), indent=2
+    ).encode()
+    ignored = summary.TABLE, summary.INDEX, "*_cleaning.json", "*.html", "*.ajdc", ""
+    contents[Path(".bidsignore")] = "\n".join(ignored).encode()
+    for name, content in contents.items():
+        if not (folder / name).exists():
+            _put(folder / name, content, guard)

@@ -10,20 +10,37 @@ from .._files.formats import FORMATS
 _DETECTORS = ("auto", "eog", "ecg", "muscle", "line")
 _FITTING = ("exclude", "removal", "fmin", "fmax", "n_components", "save_model")
 _STAGES = ("mains", "bad_channels", "sources", "bursts", "references")
+_READING = ("channels", "not_eeg", "sfreq", "time_column", "unit", "decimal", "encoding")
+# The options that shape a result.
+SETTINGS = (*_READING, *_FITTING[:-1], *_STAGES, "model")
 
 
 def add_clean_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help=f"one of {', '.join(FORMATS)}")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="a recording, a folder or a BIDS study",
+    )
     add("-o", "--output", required=True, help="a file, or a folder for several inputs")
     add("--report", metavar="FILE.html", help="a page to check the result by, or a folder")
     add(
         "--format",
         choices=[suffix[1:] for suffix in FORMATS],
-        help="what to write into a folder (default: each input's format)",
+        help="what to write into a folder (default: each input's format, or else fif)",
     )
     add("--overwrite", action="store_true", help="replace existing files, but never an input")
     add("-j", "--jobs", type=_jobs, default=1, metavar="N", help="files at once; -1: all cores")
+    add(
+        "--dask",
+        nargs="?",
+        const="",
+        metavar="ADDRESS",
+        help="run on this Dask scheduler, or else on a local cluster of --jobs workers",
+    )
+    add("--only", nargs="+", type=Path, metavar="PATH", help="just these recordings of a folder")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
     add = parser.add_argument_group(
@@ -71,14 +88,15 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
     add("--time-column", metavar="NAME", help="a table's timestamps (default: found by name)")
     add("--unit", choices=["V", "mV", "uV", "nV"], help="a table's unit (default: uV)")
     add("--decimal", choices=["point", "comma"], help="a table's decimal mark, if ambiguous")
-    add("--encoding", type=_encoding, help="a table's encoding, if not UTF-8 or UTF-16")
+    add("--d", dest="decimal", choices=["point", "comma"], help=SUPPRESS)  # likewise for --dask
+    add("--encoding", type=_encoding, help="the encoding of text, if not UTF-8 or UTF-16")
 
 
 def settle_clean_arguments(arguments: Namespace) -> None:
     """Give the parsed arguments their final form, and refuse those that contradict."""
     given = [name for name in _FITTING + _STAGES if getattr(arguments, name) is not None]
-    if arguments.model is not None and given:
-        option = "--" + given[0].replace("_", "-")
+    if arguments.model is not None and (fitting := [name for name in given if name != "sources"]):
+        option = "--" + fitting[0].replace("_", "-")
         raise ValueError(f"--model fits nothing, so {option} does not apply. Leave out one.")
     alone, staged = ([name for name in given if name in some] for some in (_FITTING[:2], _STAGES))
     if alone and staged:

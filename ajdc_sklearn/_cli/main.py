@@ -9,7 +9,7 @@ from .._optional import require
 from .clean_arguments import add_clean_arguments, settle_clean_arguments
 from .demo import run_demo
 
-_CLEAN_NEEDS = ("mne", "pandas", "edfio", "eeglabio", "pybv")
+_CLEAN_NEEDS = ("mne", "pandas", "eeglabio")
 
 
 def _seed(text: str) -> int:

@@ -6,9 +6,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import AJDC, ArtifactRemover, Cleaner
+from .._cleaning.auxiliary import listed
 from .._cleaning.cleaner import unrepaired_spans
 from .._cleaning.exclusion import CLEANING_FMAX
 from .._cleaning.scores import found_by
+from .._signal.probing import probe
+from .._signal.reading import as_signal
+from .._signal.signal import Signal
 from .._types import Inst
 
 Model: TypeAlias = Cleaner | ArtifactRemover
@@ -43,7 +47,9 @@ def make_model(arguments: Namespace, raw: Inst, mains: float | None = None) -> M
         name: getattr(arguments, name)
         for name in ("mains", "bad_channels", "sources", "bursts", "references")
     }
-    stages = {"mains": mains or "auto"} | {k: v for k, v in stages.items() if v is not None}
+    stages = {"mains": mains if mains and mains > 0 else "auto"} | {
+        k: v for k, v in stages.items() if v is not None
+    }
     tuned = arguments.fmin or arguments.fmax or arguments.n_components
     return Cleaner(**stages, unmixer=unmixer if tuned else None)
 
@@ -56,8 +62,8 @@ def remover_of(model: Model) -> ArtifactRemover | None:
     return model.remover_ if isinstance(model, Cleaner) else model
 
 
-def findings(model: Model, after: Inst) -> dict[str, Any]:
-    """What each stage removed and why, as plain values."""
+def findings(model: Model, before: Inst, after: Inst, roles: dict[str, str]) -> dict[str, Any]:
+    """What each stage removed and why, as plain values. ``roles`` has the reader's reasons."""
     cleaned = list(model.feature_names_in_)
     found: dict[str, Any] = {}
     if isinstance(model, Cleaner):
@@ -81,30 +87,41 @@ def findings(model: Model, after: Inst) -> dict[str, Any]:
             "removal": remover.removal,
             "removed": removed,
         }
-    others = [name for name in after.ch_names if name not in cleaned]
-    return {
-        "channels": cleaned,
-        "other_channels": others,
-        "marked_bad": list(after.info["bads"]),
-    } | found
+    bads = after.info["bads"]
+    others = {
+        name: "marked bad" if name in bads else roles.get(name, "not among the model's channels")
+        for name in after.ch_names
+        if name not in cleaned
+    }
+    others |= {name: "a reference" for name in others if name in listed(model.references)}
+    share = _power_removed(*(as_signal(each, tuple(cleaned)) for each in (before, after)))
+    return {"channels": cleaned, "other_channels": others, "power_removed": share} | found
 
 
-def describe(found: dict[str, Any], sfreq: float) -> list[str]:
-    lines = [f"{len(found['channels'])} channels at {sfreq:g} Hz"]
+def describe(found: dict[str, Any]) -> list[str]:
+    facts = found["recording"]
+    lines = [f"{len(found['channels'])} channels, {facts['seconds']:g} s at {facts['sfreq']:g} Hz"]
     if sources := found.get("sources"):
         count = f"{len(sources['removed'])} of {sources['count']}"
         lines[0] += f"; removed {count} sources ({sources['removal']})"
-    if found["other_channels"]:
-        lines.append(f"left as they were: {', '.join(found['other_channels'])}")
+    for reason in dict.fromkeys(found["other_channels"].values()):
+        names = (name for name, why in found["other_channels"].items() if why == reason)
+        lines.append(f"left as they were ({reason}): {', '.join(names)}")
     if (mains := found.get("mains")) and mains["lines"]:
-        listed = ", ".join(f"{line:.1f}" for line in mains["lines"])
-        lines.append(f"mains: {mains['frequency']:g} Hz, with lines at {listed} Hz")
+        peaks = ", ".join(f"{line:.1f}" for line in mains["lines"])
+        lines.append(f"mains: {mains['frequency']:g} Hz, with lines at {peaks} Hz")
     lines += [f"bad channel {name}: {why}" for name, why in found.get("bad_channels", {}).items()]
     for source in sources["removed"] if sources else ():
         lines.append(f"source {source['index']}: {'; '.join(source['reasons'])}")
     if (bursts := found.get("bursts")) and bursts["unrepaired"]:
         lines.append(f"past repair, marked BAD_unrepaired: {bursts['unrepaired_seconds']:.1f} s")
     return lines
+
+
+def _power_removed(before: Signal, after: Signal) -> float:
+    """The share of a usual channel's power that went, on stretches from all over the recording."""
+    old, new = (probe(each, 2**15, n_blocks=32).var(axis=1) for each in (before, after))
+    return round(float(np.median(1 - new[old > 0] / old[old > 0])), 3) if old.any() else 0.0
 
 
 def _reasons(remover: ArtifactRemover, source: int) -> list[str]:

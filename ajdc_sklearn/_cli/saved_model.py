@@ -7,12 +7,14 @@ from typing import Any
 from .. import ArtifactRemover, Cleaner, load
 from .._base.inputs import channel_names
 from .._base.nesting import last_step
+from .._cleaning.exclusion import check_indices
 from .._signal.context import same_rate
 from .._types import Inst
-from .recipe import Model
+from .recipe import Model, remover_of
 
 
-def load_model(path: Path) -> Model:
+def load_model(path: Path, sources: list[int | str] | bool | None) -> Model:
+    """``sources`` take the place of those that the model removes."""
     model = load(path)
     if not isinstance(model, ArtifactRemover | Cleaner) or _rate(model) is None:
         raise ValueError(
@@ -24,6 +26,13 @@ def load_model(path: Path) -> Model:
             f"The model in {path} was fitted without channel names, so its channels cannot be "
             "found. Fit it on an MNE object or a DataFrame."
         )
+    if sources is not None:
+        remover, chosen = remover_of(model), sources if isinstance(sources, list) else []
+        if remover is None or any(isinstance(source, str) for source in chosen):
+            raise ValueError(
+                "With --model, --sources takes indices of the model's sources, or none."
+            )
+        remover.exclude_ = check_indices(chosen, remover.n_components_, "--sources")
     return model
 
 

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -27,20 +27,25 @@ _SAMPLE_ROWS = 2000
 
 @dataclass(frozen=True)
 class Cells:
-    """A table as text. ``lines`` numbers its rows as the file does; ``units`` may be blank."""
+    """A table as text. ``lines`` numbers its rows as the file does, and ``titles`` are the lines
+    above the header. ``headers`` and ``units`` may be blank."""
 
     headers: list[str]
     units: list[str]
     columns: list[np.ndarray]
     lines: np.ndarray
     decimal: str
+    titles: tuple[str, ...] = ()
+
+    def take(self, rows: np.ndarray) -> "Cells":
+        return replace(self, columns=[c[rows] for c in self.columns], lines=self.lines[rows])
 
     def numbers(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """A column's values, NaN where there is no number, and its text with decimal points."""
         text = self.columns[index]
         if self.decimal == ".":
             try:
-                return _finite(text.astype(float)), text
+                return _finite(np.where(text == "", "nan", text).astype(float)), text
             except ValueError:
                 pass
         spellings, positions = np.unique(text, return_inverse=True)
@@ -74,21 +79,41 @@ def read_cells(path: Path, encoding: str | None, decimal: str | None) -> Cells:
     body = np.frompyfunc(str.strip, 1, 1)(frame.fillna("").to_numpy()[start:])
     filled = body != ""
     rows = np.flatnonzero(filled.any(axis=1))
-    names = head[header]
+    titles = tuple(text.split("\n", start)[: start if header is None else header])
+    names = _titled_names(titles, body.shape[1]) if header is None else head[header]
     if (beyond := filled[:, len(names) :].any(axis=1)).any():
         raise ValueError(
             f"Line {start + beyond.argmax() + 1} has more cells than the header on line "
-            f"{header + 1}. Name every column, and quote cells that hold {delimiter!r}."
+            f"{(header or 0) + 1}. Name every column, and quote cells that hold {delimiter!r}."
         )
     kept = [index for index, name in enumerate(names) if name or filled[:, index].any()]
-    units = next((row for row in head[header + 1 : start] if any(row)), []) + [""] * len(names)
+    below = [] if header is None else head[header + 1 : start]
+    units = next((row for row in below if any(row)), []) + [""] * len(names)
     return Cells(
         [names[index] for index in kept],
         [units[index] for index in kept],
         [body[rows, index] for index in kept],
         rows + start + 1,
         decimal or _find_decimal(head, start),
+        tuple(filter(None, titles)),
     )
+
+
+def holds_samples(path: Path) -> bool:
+    """Whether a text file starts like a recording, unlike notes or a list of people or events."""
+    with path.open("rb") as stream:
+        start = stream.read(400_000)
+    text = start.replace(b"\0", b"").decode("latin-1").replace("\r", "\n")
+    return any(
+        sum(_count_numbers(row) >= 3 for row in _head(text, mark)) >= 200 for mark in "\t;|,"
+    )
+
+
+def _titled_names(titles: tuple[str, ...], count: int) -> list[str]:
+    """Without a header: the names that a title lists, as in ``labels:AF3 F7``, or else blanks."""
+    listed = re.search(r"labels\s*[:=]([^,]+)", " ".join(titles))
+    names = listed[1].split() if listed else []
+    return names + [""] * (count - len(names))
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
@@ -120,12 +145,12 @@ def _count_numbers(row: list[str]) -> int:
     return sum(_NUMERIC.fullmatch(cell) is not None for cell in row)
 
 
-def _find_header(rows: list[list[str]]) -> tuple[int, int]:
-    """The positions of the header and of the first row of samples."""
+def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
+    """The positions of the header, if there is one, and of the first row of samples."""
     counts = [_count_numbers(row) for row in rows]
     if max(counts, default=0) < 2:
         raise ValueError(
-            "No rows of numbers were found. A table needs a header, then one row per sample, "
+            "No rows of numbers were found. A table needs one row per sample, "
             "with commas, semicolons or tabs between the cells, and no unclosed quote."
         )
     usual = np.median([count for count in counts if count >= 2])
@@ -133,14 +158,13 @@ def _find_header(rows: list[list[str]]) -> tuple[int, int]:
     above = [index for index in range(start) if any(rows[index])]
     if len(above) > 1 and all(map(_UNIT.fullmatch, rows[above[-1]])):
         above.pop()
-    if above and sum(map(bool, rows[above[-1]])) >= usual - 1 and len(rows[above[-1]]) >= usual:
+    last = rows[above[-1]] if above else []
+    is_title = sum(bool(re.match(r"[^:=]+[:=]", cell)) for cell in last) > len(last) / 2
+    if sum(map(bool, last)) >= usual - 1 and len(last) >= usual and not is_title:
         return above[-1], start
     if _numbers_channels(rows[start]):
         return start, start + 1
-    raise ValueError(
-        f"The samples start on line {start + 1} with no header right above them. Put a row there "
-        "that names every column."
-    )
+    return None, start
 
 
 def _numbers_channels(row: list[str]) -> bool:

@@ -1,6 +1,7 @@
 """The sampling rate, start and gaps of a table, from its time column."""
 
 import re
+import warnings
 from datetime import MAXYEAR, MINYEAR, datetime, timezone
 from typing import NamedTuple
 
@@ -8,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .cells import Cells
-from .roles import has_word
+from .recording import ReadOptions
+from .roles import has_word, not_eeg_advice
+from .timing import fit_line
 
 _UNITS = {
     "s|secs?|seconds?": 1.0,
@@ -23,6 +26,11 @@ _CLOCK_DRIFT = 2e-4
 # No clock counts this far, or in steps this fine, in any of the units.
 _LARGEST_STAMP, _FINEST_STEP = 1e30, 1e-12
 _TIME_OF_DAY = r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)"
+_RATE = re.compile(
+    r"(?:sampl(?:e|ing)[ _]*(?:rate|freq[a-z]*)|\bsampling|\bs(?:rate|freq)|^\W*(?:rate|fs)\b|"
+    r"^time(?=:\d+hz))[^\w]*(?:hz\W*)?(?:eeg_)?(\d+(?:[.,]\d+(?![\d,]*,))?)",
+    re.IGNORECASE,
+)
 
 
 class Clock(NamedTuple):
@@ -39,9 +47,34 @@ def is_time(name: str) -> bool:
     return bare is not None or has_word(name, "time|times|timestamps?|datetime|date")
 
 
-def read_clock(cells: Cells, index: int, sfreq: float | None) -> Clock:
-    """Read the time column ``index``, and hold it against the user's ``sfreq``."""
-    name = cells.headers[index]
+def stated_rate(cells: Cells) -> float | None:
+    """The rate that a title or a header states, or that stands in a column of its own."""
+    texts = [*cells.titles, *(header for header in cells.headers if is_time(header))]
+    for header, column in zip(cells.headers, cells.columns, strict=True):
+        if len(set(column[:100]) - {""}) == 1:
+            texts.append(f"{header}={column[0]}")
+    found = next(filter(None, map(_RATE.search, texts)), None)
+    return float(found[1].replace(",", ".")) or None if found else None
+
+
+def looks_like_time(cells: Cells, index: int) -> bool:
+    """Whether a column without a name holds timestamps."""
+    stamps = cells.numbers(index)[0]
+    if np.isnan(stamps).any():
+        return re.search(_TIME_OF_DAY, cells.columns[index][0]) is not None
+    steps = np.diff(stamps)
+    return bool(
+        np.mean(steps >= 0) > 0.99 and np.mean(steps > 0) > 0.005 and np.mean(steps == 1) < 0.9
+    )
+
+
+def read_clock(
+    cells: Cells, index: int, options: ReadOptions, stated: float | None, lost: np.ndarray | None
+) -> Clock:
+    """Read the time column ``index``, and hold it against the user's rate and the ``stated``
+    one. ``lost`` holds the gaps that a counter of samples shows, if there is one."""
+    name, asked, sfreq = cells.headers[index], options.sfreq, options.sfreq or stated
+    advice = not_eeg_advice([name], options)
     stamps, start = cells.numbers(index)[0], None
     label = f"{name} {cells.units[index]}"
     units = [unit for words, unit in _UNITS.items() if has_word(label, words)]
@@ -51,13 +84,13 @@ def read_clock(cells: Cells, index: int, sfreq: float | None) -> Clock:
         row = unread.argmax()
         raise ValueError(
             f"Line {cells.lines[row]} has {cells.columns[index][row]!r} in column {name!r}, which "
-            "is not a time. Correct it, or pass --sfreq and --not-eeg with the column's name."
+            f"is not a time. Correct it, or give --sfreq and {advice}."
         )
     counts_samples = not units and (np.diff(stamps) == 1).all()
-    step, jitter, gaps = _fit_step(stamps - stamps[0])
+    step, jitter, gaps = fit_line(stamps - stamps[0], lost)
     if counts_samples or step < _FINEST_STEP:
         if sfreq is not None:
-            return Clock(sfreq)
+            return Clock(sfreq, None, () if lost is None else tuple(lost.tolist()))
         why = "may count samples or milliseconds" if counts_samples else "does not increase"
         raise ValueError(f"Column {name!r} {why}. Give the sampling rate with --sfreq.")
 
@@ -68,9 +101,17 @@ def read_clock(cells: Cells, index: int, sfreq: float | None) -> Clock:
     rate, doubt = 1 / (step * unit), 2 * jitter / (step * len(stamps))
     rate = _nominal(rate, max(doubt, _CLOCK_DRIFT))
     if sfreq is not None and abs(sfreq / rate - 1) > max(doubt, 0.01):
-        raise ValueError(
-            f"--sfreq {sfreq:g} contradicts column {name!r}, which gives {rate:g} Hz. Leave out "
-            "--sfreq, or, if the timestamps are wrong, add --not-eeg with the column's name."
+        if asked is not None and asked != stated:
+            raise ValueError(
+                f"--sfreq {sfreq:g} contradicts column {name!r}, which gives {rate:g} Hz. Leave "
+                f"out --sfreq, or, if the timestamps are wrong, {advice}."
+            )
+        if asked is None and jitter < step and abs(sfreq / rate - 1) > 0.1:
+            sfreq = rate
+        warnings.warn(
+            f"The file states {stated:g} Hz, and column {name!r} gives {rate:g} Hz. The rate is "
+            f"taken to be {sfreq:g} Hz; --sfreq overrules that.",
+            stacklevel=2,
         )
     if sfreq is None and not units and not _LOWEST_RATE <= rate <= _HIGHEST_RATE:
         raise ValueError(f"The unit of column {name!r} is unclear. Give the rate with --sfreq.")
@@ -98,21 +139,3 @@ def _read_dates(text: np.ndarray) -> tuple[np.ndarray, datetime | None]:
     seconds = (parts[0].fillna(0) * 3600 + parts[1] * 60 + parts[2]).to_numpy()
     # Midnight, a 12-hour dial and a bare mm:ss all wrap by whole hours.
     return (seconds if np.isnan(seconds).any() else np.unwrap(seconds, period=3600)), None
-
-
-def _fit_step(stamps: np.ndarray) -> tuple[float, float, tuple[int, ...]]:
-    """The time per sample, the spread of the stamps around it, and the gaps.
-
-    Single steps are jittered and rounded, so this is the slope of a line, with one intercept
-    for each stretch between gaps.
-    """
-    steps = np.diff(stamps)
-    if not (steps > 0).any():
-        return 0.0, 0.0, ()
-    gaps = np.flatnonzero(np.abs(steps) > 20 * np.median(steps[steps > 0])) + 1
-    rows, times = (
-        np.concatenate([stretch - stretch.mean() for stretch in np.split(values, gaps)])
-        for values in (np.arange(len(stamps)), stamps)
-    )
-    step = float(rows @ times / (rows @ rows))
-    return step, float(np.ptp(times - step * rows)), tuple(gaps.tolist())

@@ -1,130 +1,181 @@
 """Read a recording in any supported format, and find the files that belong to it."""
 
 import glob
-import re
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import edfio
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 
-from .formats import FORMATS, suffix_of
+from .._types import Inst
+from . import brainvision, eeglab
+from .edf_reading import read_edf
+from .formats import FOLDERS, FORMATS, READ_ONLY, TABLES, kind_of
+from .neuroscan import open_cnt
 from .recording import PER_VOLT, ReadOptions, Recording, Unit
-from .roles import channel_type, check_names
+from .roles import Facts, Role, check_names, decide_roles, warn_of_scale
 from .table_reading import read_table
+from .xdf import read_xdf
+
+# A recording of more values stays on its disk, if its format can be read in parts.
+MOST_LOADED = 2**23
+_READ_IN_PARTS = (".fif", ".edf", ".bdf", ".vhdr", ".set")
+_EXCERPTS, _EXCERPT_SECONDS = 4, 10
+# The files that a format keeps beside the one that names the recording.
+_BESIDE = {
+    ".vhdr": (".eeg", ".vmrk"),
+    ".ahdr": (".eeg", ".amrk"),
+    ".set": (".fdt",),
+    ".lay": (".dat",),
+    ".data": (".head",),
+    ".eeg": (".21e", ".pnt", ".log"),
+    ".dat": (".dap", ".rs3", ".cef"),
+    ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
+}
 
 
-def read_recording(path: Path, options: ReadOptions) -> Recording:
-    """Load a file, with the channels that are not EEG typed as such."""
-    if not path.is_file():
-        raise ValueError("This is a folder; name its files." if path.is_dir() else "No such file.")
-    suffix = suffix_of(path)
-    if suffix in (".csv", ".tsv"):
-        return read_table(path, options)
+def read_recording(
+    path: Path, options: ReadOptions, describe: Callable[[Inst], None] | None = None
+) -> Recording:
+    """Open a file, with the channels that are not EEG typed as such.
+
+    ``describe`` adds to the Raw what a study says of it, before anything is decided.
+    """
+    suffix = kind_of(path)
+    if not (path.is_file() or (path.is_dir() and suffix in FOLDERS)):
+        raise ValueError("No such file.")
+    if suffix in TABLES:
+        recording = read_table(path, options)
+        return replace(recording, source=path, stored=frozenset(recording.marks()))
     try:
-        raw = _open(path).load_data()
-        units = _read_units(path, raw)
-    except Exception as error:  # A damaged file can raise anything in MNE's readers.
-        raise ValueError(
-            f"This cannot be read as {FORMATS[suffix]}; it may be damaged, incomplete or in "
-            f"another format. The reader says: {str(error) or type(error).__name__}"
-        ) from error
+        recording = _read(path, options)
+        raw = recording.raw
+        small = len(raw.times) * len(raw.ch_names) <= MOST_LOADED
+        if small or suffix not in _READ_IN_PARTS or path.suffix == ".gz":
+            raw.load_data()
+        excerpt = _excerpt(raw)
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # A damaged file can raise anything in a reader.
+        raise ValueError(_unreadable(path, error)) from error
+    own_units = [recording.unit(name) for name in raw.ch_names]
+    if describe is not None:
+        describe(raw)
     check_names(raw.ch_names, options)
     if options.sfreq is not None and abs(options.sfreq / raw.info["sfreq"] - 1) > 1e-3:
         raise ValueError(
             f"--sfreq {options.sfreq:g} contradicts the file, which says "
             f"{raw.info['sfreq']:g} Hz. Leave out --sfreq."
         )
-    stated = Recording(raw, units)
-    units = {name: stated.unit(name) for name in raw.ch_names}
-    types = {}
-    for name, found in zip(raw.ch_names, raw.get_channel_types(), strict=True):
-        is_other = found == "eeg" and units[name].label not in ("", *PER_VOLT)
-        if (kind := channel_type(name, "misc" if is_other else found, options)) != found:
-            types[name] = kind
-    raw.set_channel_types(types, on_unit_change="ignore")
+    units = dict(zip(raw.ch_names, own_units, strict=True))
+    roles = _assign_roles(raw, units, excerpt, options, suffix == ".fif" or describe is not None)
     if suffix == ".set":
-        _restore_codes(raw, units)
-    return Recording(raw, units)
+        eeglab.restore_codes(raw, units)
+    eeg = mne.pick_types(raw.info, eeg=True)
+    remedy = "Check the unit in the file's header. The output keeps this scale."
+    warn_of_scale(excerpt[eeg], raw.info["sfreq"], remedy)
+    return replace(
+        recording, units=units, source=path, roles=roles, stored=frozenset(recording.marks())
+    )
 
 
 def companions(path: Path) -> list[Path]:
     """The other files that hold parts of a recording, as far as they can be found."""
-    found = []
+    suffix = kind_of(path)
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if file.is_file())
+    endings = [case(end) for end in _BESIDE.get(suffix, ()) for case in (str.lower, str.upper)]
+    found = [path.with_name(path.stem + end) for end in endings]
     # A file that cannot be opened is reported when it is read.
-    with suppress(Exception), warnings.catch_warnings():
+    with suppress(Exception), warnings.catch_warnings(), mne.use_log_level("error"):
         warnings.simplefilter("ignore")
-        suffix = suffix_of(path)
-        if suffix == ".vhdr":
-            found += [path.with_suffix(".eeg"), path.with_suffix(".vmrk")]
-            names = re.findall(r"^(?:Data|Marker)File\s*=(.+)$", _read_header(path), re.M | re.I)
-            found += [path.parent / name.strip() for name in names]
-        elif suffix == ".set":
-            found.append(path.with_suffix(".fdt"))
-        elif suffix == ".fif":
-            found += path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*{path.suffix}")
-        if suffix in (".set", ".fif"):
-            found += [Path(name) for name in _open(path).filenames if name]
-    return found
+        if suffix in (".vhdr", ".ahdr"):
+            found += brainvision.named_files(path).values()
+        is_split = suffix == ".fif" and (
+            "split-" in path.name or any(path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*"))
+        )
+        if is_split or (suffix == ".set" and not found[0].exists()):
+            opened = _open(path)
+            parts = path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*{path.suffix}")
+            found += [Path(name) for name in getattr(opened, "filenames", parts) if name]
+    own = path.resolve()
+    return list({f.resolve(): f for f in found if f.exists() and f.resolve() != own}.values())
 
 
-def _open(path: Path) -> Any:
-    suffix = suffix_of(path)
-    if suffix == ".fif" and mne.what(path) == "epochs":
-        return mne.read_epochs(path)
-    if suffix == ".set":
-        try:
-            return mne.io.read_raw_eeglab(path)
-        except TypeError:  # MNE's answer to a file of several trials.
-            return mne.read_epochs_eeglab(path)
-    return mne.io.read_raw(path)
-
-
-def _read_header(path: Path) -> str:
-    content = path.read_bytes()
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
-
-
-def _read_units(path: Path, raw: Any) -> dict[str, Unit]:
-    """The units that a header names; MNE keeps no public record of them."""
-    suffix = suffix_of(path)
+def _read(path: Path, options: ReadOptions) -> Recording:
+    suffix = kind_of(path)
     if suffix in (".edf", ".bdf"):
-        read = edfio.read_edf if suffix == ".edf" else edfio.read_bdf
-        signals = read(path, header_encoding="latin-1").signals
-        labels = [signal.physical_dimension.replace("\x83\xca", "µ") for signal in signals]
-        scales = [PER_VOLT[label] if label in ("mV", "uV", "µV") else 1.0 for label in labels]
-    elif suffix == ".vhdr":
-        section = _read_header(path).partition("[Channel Infos]")[2].partition("\n[")[0]
-        lines = re.findall(r"^Ch\d+=(.*)$", section, re.M)
-        labels = [[*line.strip().split(","), "", "", ""][3] or "µV" for line in lines]
-        labels = [label.replace("n/a", "").replace("μ", "µ") for label in labels]
-        scales = [1 / channel["range"] for channel in raw.info["chs"]]
-    else:
-        return {}
-    if len(labels) != len(raw.ch_names):
-        return {}
-    units = dict(zip(raw.ch_names, map(Unit, labels, scales), strict=True))
-    for channel in raw.info["chs"]:
-        if channel["kind"] == FIFF.FIFFV_STIM_CH:
-            units[channel["ch_name"]] = Unit("", 1.0)
-    return units
+        return read_edf(path, options)
+    if suffix in (".xdf", ".xdfz"):
+        return read_xdf(path, options)
+    raw = _open(path)
+    if suffix == ".vhdr":
+        brainvision.restore_descriptions(raw)
+        return Recording(raw, brainvision.read_units(path, raw))
+    return Recording(raw, extras=eeglab.event_extras(path) if suffix == ".set" else {})
 
 
-def _restore_codes(raw: Any, units: dict[str, Unit]) -> None:
-    """Undo the rounding that EEGLAB's scaling leaves on stimulus codes."""
+def _open(path: Path) -> Inst:
+    suffix = kind_of(path)
+    if suffix == ".fif" and mne.what(path) == "epochs":
+        return mne.read_epochs(path, proj=False)
+    if suffix == ".set":
+        return eeglab.open_eeglab(path)
+    if suffix == ".cnt":
+        return open_cnt(path)
+    if suffix == ".raw":
+        return mne.io.read_raw_egi(path)
+    needed: dict[str, dict] = {".data": {"ch_type": "eeg"}, ".mat": {"info": None}}
+    return mne.io.read_raw(path, **needed.get(suffix, {}))
 
-    def restore(codes: np.ndarray) -> np.ndarray:
-        whole = np.rint(codes)
-        return whole if np.allclose(codes, whole, rtol=1e-6, atol=0) else codes
 
-    for index in mne.pick_types(raw.info, stim=True, exclude=()):
-        raw.apply_function(restore, picks=[index])
-        if (raw.get_data([index]) % 1 == 0).all():
-            units[raw.ch_names[index]] = Unit("", 1.0)
+def _unreadable(path: Path, error: Exception) -> str:
+    said, name = str(error) or type(error).__name__, (FORMATS | READ_ONLY).get(kind_of(path))
+    for header in (path.with_suffix(end) for end in (".vhdr", ".set", ".lay")):
+        if header != path and header.exists() and kind_of(path) not in FORMATS:
+            return f"This is a part of the recording {header}. Pass that file."
+    if name is None:
+        known = ", ".join(FORMATS | READ_ONLY)
+        return f"This is in none of the formats {known}, nor in another of MNE's. MNE says: {said}"
+    return (
+        f"This cannot be read as {name}; it may be damaged, incomplete or in another format. "
+        f"The reader says: {said}"
+    )
+
+
+def _excerpt(raw: Inst) -> np.ndarray:
+    """Stretches from all over the recording, end to end."""
+    size = round(_EXCERPT_SECONDS * raw.info["sfreq"])
+    if isinstance(raw, mne.BaseEpochs):
+        return np.hstack(raw.get_data(copy=False)[: _EXCERPTS * size // len(raw.times) + 1])
+    if raw.n_times <= _EXCERPTS * size:
+        return raw.get_data()
+    starts = np.linspace(0, raw.n_times - size, _EXCERPTS).astype(int)
+    return np.hstack([raw.get_data(None, start, start + size) for start in starts])
+
+
+def _assign_roles(
+    raw: Inst, units: dict[str, Unit], excerpt: np.ndarray, options: ReadOptions, typed: bool
+) -> dict[str, str]:
+    """Set the channels' types, and return the reason for each that is not EEG."""
+    found, labels = raw.get_channel_types(), [unit.label for unit in units.values()]
+    stated = [
+        Role("misc", f"its unit is {label}")
+        if kind == "eeg" and label not in ("", *PER_VOLT)
+        else Role(kind, f"typed as {kind}")
+        for kind, label in zip(found, labels, strict=True)
+    ]
+    if all(role.reason.startswith("its unit") or role.kind == "stim" for role in stated):
+        stated = [Role(kind, f"typed as {kind}") for kind in found]  # The units are of no use.
+    placed = np.nan_to_num([channel["loc"][:3] for channel in raw.info["chs"]]).any(axis=1)
+    facts = Facts(raw.ch_names, stated, excerpt, raw.info["sfreq"], np.asarray(placed | typed))
+    roles = dict(zip(raw.ch_names, decide_roles(facts, options), strict=True))
+    changed = {
+        n: r.kind for (n, r), kind in zip(roles.items(), found, strict=True) if r.kind != kind
+    }
+    if changed:
+        raw.set_channel_types(changed, on_unit_change="ignore")
+    return {name: role.reason for name, role in roles.items() if role.kind != "eeg"}

@@ -1,12 +1,19 @@
-"""A recording in memory, with what its file held that MNE has no place for."""
+"""A recording, with what its file held that MNE has no place for."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from mne.io.constants import FIFF
 
+from .._types import Inst
+
 PER_VOLT = {"V": 1.0, "mV": 1e3, "µV": 1e6, "uV": 1e6, "nV": 1e9}
+GAP = "BAD_gap"
+BLOCK_SIZE = 2**21
+_SPELLINGS = {"volt": "V", "millivolt": "mV", "microvolt": "µV", "nanovolt": "nV"}
 
 
 class Unit(NamedTuple):
@@ -14,6 +21,24 @@ class Unit(NamedTuple):
 
     label: str
     scale: float
+
+
+def read_unit(label: str) -> Unit:
+    """A voltage however it is spelled, or else a unit that stays as it is."""
+    plain = label.strip().replace("\x83\xca", "µ").replace("Âµ", "µ").replace("μ", "µ")
+    known = {name.lower(): name for name in PER_VOLT} | _SPELLINGS
+    name = known.get(plain.lower().removesuffix("s"))
+    return Unit(plain, 1.0) if name is None else Unit(name, PER_VOLT[name])
+
+
+def distinct(names: list[str]) -> list[str]:
+    """Repeated names get a running number, as in MNE."""
+    result: list[str] = []
+    for name in names:
+        numbered = (f"{name}-{n}" for n in range(2 * len(names)))
+        free = (each for each in numbered if each not in names and each not in result)
+        result.append(next(free) if names.count(name) > 1 else name)
+    return result
 
 
 @dataclass(frozen=True)
@@ -31,20 +56,35 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Column:
-    """A table's column: its header, and its text, or None if ``channel`` supplies the values."""
+    """A table's column: its header, and its text, in which ``channel`` may supply the samples."""
 
     header: str
     channel: str
     cells: np.ndarray | None
+    is_sampled: bool = False
 
 
 @dataclass(frozen=True)
 class Recording:
-    """``raw`` is an MNE Raw or Epochs. ``columns`` is empty unless the file was a table."""
+    """``raw`` is an MNE Raw or Epochs, which was read from ``source``.
 
-    raw: Any
+    ``roles`` says why a channel is not taken for EEG. ``extras`` names what the source holds
+    beyond ``raw``, each with the suffixes of the formats that keep it, and ``stored`` the
+    annotations that it came with. The ``untouched`` channels are still the source's.
+    Of a table, ``columns`` has the text, ``sample_rows`` tells
+    samples from events, and ``titles`` are the lines above the header.
+    """
+
+    raw: Inst
     units: dict[str, Unit] = field(default_factory=dict)
+    source: Path | None = None
+    roles: dict[str, str] = field(default_factory=dict)
+    extras: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    untouched: tuple[str, ...] = ()
+    stored: frozenset[tuple[float, str]] = frozenset()
     columns: tuple[Column, ...] = ()
+    sample_rows: np.ndarray | None = None
+    titles: tuple[str, ...] = ()
 
     def unit(self, name: str) -> Unit:
         """The unit that the file gave a channel, or else microvolts for a voltage."""
@@ -55,10 +95,24 @@ class Recording:
             return Unit("µV", 1e6)
         return Unit("", 1.0)
 
-    def values(self, name: str) -> np.ndarray:
-        """One channel's samples, in its unit."""
-        return self.raw.get_data([self.raw.ch_names.index(name)])[0] * self.unit(name).scale
+    def blocks(self, multiple: int = 1) -> Iterator[np.ndarray]:
+        """All the samples, in their units, in new arrays whose length is a ``multiple``."""
+        raw = self.raw
+        scales = np.array([[self.unit(name).scale] for name in raw.ch_names])
+        step = multiple * max(1, BLOCK_SIZE // (len(scales) * multiple))
+        for start in range(0, raw.n_times, step):
+            yield raw.get_data(None, start, min(start + step, raw.n_times)) * scales
 
     def onsets(self) -> np.ndarray:
         """The annotations' onsets, in seconds from the first sample."""
         return self.raw.annotations.onset - self.raw.first_time
+
+    def marks(self) -> list[tuple[float, str]]:
+        """What tells the annotations apart."""
+        if not hasattr(self.raw, "first_time"):
+            return []
+        return list(zip(self.onsets().round(5), self.raw.annotations.description, strict=True))
+
+    def added(self) -> np.ndarray:
+        """The indices of the annotations that the source lacks."""
+        return np.flatnonzero([mark not in self.stored for mark in self.marks()])

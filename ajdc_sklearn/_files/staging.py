@@ -1,6 +1,7 @@
 """Put files in place whole or not at all, and never over an input."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -13,6 +14,10 @@ class Guard:
     def __init__(self, inputs: Iterable[Path], overwrite: bool) -> None:
         self._inputs = {_identity(path): path for path in inputs if os.path.exists(path)}
         self._overwrite = overwrite
+
+    def __reduce__(self) -> tuple:
+        # On another machine the same files have other numbers.
+        return Guard, ([path.absolute() for path in self._inputs.values()], self._overwrite)
 
     def check(self, path: Path) -> None:
         """Raise unless ``path`` may be written."""
@@ -59,8 +64,15 @@ def staged(targets: Sequence[Path], guard: Guard) -> Iterator[list[Path]]:
                 guard.check(target)
                 with file.open("r+b") as stream:
                     os.fsync(stream.fileno())
+                keep_mode(target, file)
         for group in groups:
             _publish(group)
+
+
+def keep_mode(old: Path, new: Path) -> None:
+    """A file that replaces a private one is private too."""
+    if old.exists():
+        shutil.copymode(old, new)
 
 
 def _publish(group: dict[Path, Path]) -> None:

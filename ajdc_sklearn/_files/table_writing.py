@@ -1,53 +1,56 @@
 """A recording as a CSV or TSV table that is safe to open in a spreadsheet."""
 
+import csv
 import re
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from .recording import PER_VOLT, Column, Recording
-from .table_reading import ANNOTATION, DURATION, JOINER
+from .table_events import ANNOTATION, DURATION, JOINER, as_text
 
-_NUMBER = re.compile(r"[-+](?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_FORMULA_START = r"""((?:^|[,;\t|])[\s"]*)(?=[=@]|[-+](?![\d.]+(?:[,;\t|]|$)))"""
 
 
 def write_table(recording: Recording, path: Path) -> None:
     """Write UTF-8 with decimal points, and tabs or commas as the suffix says."""
-    columns = recording.columns or _lay_out(recording)
-    frame = pd.DataFrame(
-        {
-            index: recording.values(column.channel)
-            if column.cells is None
-            else [_as_text(cell) for cell in column.cells]
-            for index, column in enumerate(columns)
-        }
+    raw, columns = recording.raw, recording.columns or _lay_out(recording)
+    is_sample = (
+        np.ones(raw.n_times, bool) if recording.sample_rows is None else recording.sample_rows
     )
-    frame.to_csv(
-        path,
-        sep="\t" if path.suffix.lower() == ".tsv" else ",",
-        header=[_as_text(column.header) for column in columns],
-        index=False,
-        float_format="%.10g",
-        lineterminator="\n",
-    )
-
-
-def _as_text(cell: str) -> str:
-    """Put an apostrophe before what a spreadsheet would run as a formula."""
-    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
-    return f"'{cell}" if is_formula else cell
+    places, separator = np.flatnonzero(is_sample), "\t" if path.suffix.lower() == ".tsv" else ","
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
+        # A title may state the rate. Any mark in it could split it into cells.
+        titles = (title for title in recording.titles if not title.lower().startswith("sep="))
+        stream.writelines(re.sub(_FORMULA_START, r"\1'", title) + "\n" for title in titles)
+        if any(column.header for column in columns):
+            writer.writerow([as_text(column.header) for column in columns])
+        done = first = 0
+        for block in recording.blocks():
+            done += block.shape[1]
+            rows = slice(first, first := len(is_sample) if done == len(places) else places[done])
+            texts = []
+            for column in columns:
+                cells = np.full(rows.stop - rows.start, "", dtype=object)
+                if column.cells is not None:
+                    cells[:] = [as_text(cell) for cell in column.cells[rows]]
+                if column.is_sampled:
+                    values = block[raw.ch_names.index(column.channel)].tolist()
+                    cells[is_sample[rows]] = [f"{value:.10g}" for value in values]
+                texts.append(cells)
+            writer.writerows(zip(*texts, strict=True))
 
 
 def _lay_out(recording: Recording) -> tuple[Column, ...]:
     """Columns for a recording that was no table: time, the channels, the annotations."""
     raw = recording.raw
-    columns = [Column("time (s)", "", np.char.mod("%.12g", raw.times))]
+    columns = [Column("time (s)", "", np.array([f"{time:.12g}" for time in raw.times], object))]
     for name in raw.ch_names:
         label = recording.unit(name).label
         is_implied = not label or PER_VOLT.get(label) == 1e6
-        columns.append(Column(name if is_implied else f"{name} ({label})", name, None))
+        columns.append(Column(name if is_implied else f"{name} ({label})", name, None, True))
     if len(raw.annotations):
         rows = np.rint(recording.onsets() * raw.info["sfreq"]).astype(int).clip(0, raw.n_times - 1)
         contents = {

@@ -1,6 +1,5 @@
 """Put the report together. Every text that comes from a file or a caller is escaped."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
@@ -16,17 +15,16 @@ from .._signal.electrodes import electrode_places
 from .._signal.reading import as_signal
 from .._signal.signal import Signal
 from .._types import Info, Inst
-from ..plot._canvas import KEPT, REMOVED
 from ..plot._comparison import compare
 from ..plot._curves import spectra, trace
 from ..plot._fitted import Fitted
 from ..plot._scalp import channel_types, locate
 from . import sections
-from .choices import SCRIPT_POLICY, command_bar
+from .choices import command_bar
 from .effects import BEAT, BLINK, event_times, measure_powers
 from .maps import head_outline
 from .source_cards import EXCERPT_SECONDS, source_cards, source_summary
-from .template import PAGE
+from .template import render_page
 
 _TOP_FREQUENCY = 100.0
 # An event's source is trusted for its times from this score on, even if it was kept.
@@ -41,10 +39,12 @@ def render_report(
     title: str,
     settings: dict[str, object],
     command: Sequence[str] | None = None,
+    notes: Sequence[str] = (),
 ) -> str:
     """The HTML page for a fitted model, and an MNE object before and after it.
 
     ``command`` repeats the run, once the indices of the sources to remove are appended.
+    ``notes`` are the run's warnings.
     """
     view = _View(model, before, after)
     sfreq, info, names = view.sfreq, view.info, view.names
@@ -61,6 +61,9 @@ def render_report(
         )
 
     groups, body = locate(names, info), ""
+    if notes:
+        items = "".join(f"<p>{escape(note)}</p>" for note in notes)
+        body += sections.section("warnings", "Warnings", "", f'<div class="card">{items}</div>')
     if isinstance(model, Cleaner):
         body += sections.stage_findings(model, unrepaired_spans(after))
     body += sections.power_removed(measure_powers(model, *view.signals, sfreq), view.alike, groups)
@@ -96,22 +99,6 @@ def render_report(
         "".join(map(head_outline, groups)),
         footer,
     )
-
-
-def render_page(title: str, lead: str, body: str, definitions: str = "", footer: str = "") -> str:
-    links = re.findall(r'<section id="(\w+)"><h2>([^<]*)', body)
-    page = PAGE.substitute(
-        title=escape(title),
-        policy=SCRIPT_POLICY * bool(footer),
-        kept_colour=KEPT,
-        removed_colour=REMOVED,
-        definitions=definitions,
-        lead=lead,
-        links="".join(f'<a href="#{name}">{heading}</a>' for name, heading in links),
-        body=body + footer,
-    )
-    # A file name that is not valid Unicode arrives with surrogates, which cannot be written.
-    return page.encode("utf-8", "replace").decode()
 
 
 class _View:

@@ -1,6 +1,11 @@
 """The frame and the style sheet of the report."""
 
+import re
+from html import escape
 from string import Template
+
+from ..plot._canvas import KEPT, REMOVED
+from .choices import SCRIPT_POLICY
 
 PAGE = Template("""<!DOCTYPE html>
 <html lang="en">
@@ -69,7 +74,10 @@ summary { cursor: pointer; color: var(--faint); font-size: 13px }
 footer { position: sticky; bottom: 0; background: #fff; border: 1px solid var(--rule);
   border-radius: 8px 8px 0 0; padding: 4px 16px 10px; box-shadow: 0 -2px 8px #0002 }
 footer code { white-space: pre-wrap; user-select: all; font-size: 13px }
-.doubtful td:first-child a { color: var(--removed); font-weight: bold }
+.batch td { border-top: 1px solid var(--rule); padding: 5px 16px 5px 0 }
+.batch td:nth-child(2) { white-space: nowrap }
+.batch td:first-child { min-width: 16em }
+.doubtful td:nth-child(2), .doubtful td:nth-child(2) a { color: var(--removed); font-weight: bold }
 </style>
 </head>
 <body>
@@ -81,3 +89,19 @@ $body
 </body>
 </html>
 """)
+
+
+def render_page(title: str, lead: str, body: str, definitions: str = "", footer: str = "") -> str:
+    links = re.findall(r'<section id="(\w+)"><h2>([^<]*)', body)
+    page = PAGE.substitute(
+        title=escape(title),
+        policy=SCRIPT_POLICY * bool(footer),
+        kept_colour=KEPT,
+        removed_colour=REMOVED,
+        definitions=definitions,
+        lead=lead,
+        links="".join(f'<a href="#{name}">{heading}</a>' for name, heading in links),
+        body=body + footer,
+    )
+    # A file name that is not valid Unicode arrives with surrogates, which cannot be written.
+    return page.encode("utf-8", "replace").decode()

@@ -39,7 +39,10 @@ def test_blinks_are_removed_explained_and_reported(capsys):
     assert np.linalg.norm(after[:8] - BRAIN) < 0.3 * np.linalg.norm(RAW.get_data("eeg") - BRAIN)
     assert_array_equal(after[8], RAW.get_data("stim")[0])
     assert "in.fif" in Path("out.html").read_text("utf-8")
-    assert sorted(os.listdir()) == ["in.fif", "out.eeg", "out.html", "out.vhdr", "out.vmrk"]
+    assert sorted(os.listdir()) == [
+        "in.fif",
+        *(f"out.{end}" for end in ("eeg", "html", "vhdr", "vhdr.json", "vmrk")),
+    ]
 
 
 def test_indices_remove_whole_sources_from_the_chosen_channels():
@@ -75,7 +78,8 @@ def test_a_bad_file_is_named_and_the_rest_finish(capsys, jobs):
     Path("bad.edf").write_bytes(b"not a recording")
     Path("good.csv").write_text(as_text(table(2000)[0]))
     assert clean(f"bad.edf in.fif gone.set good.csv -o out --exclude 0 --jobs {jobs}") == 1
-    assert sorted(os.listdir("out")) == ["good.csv", "in.fif"]
+    written = "good.csv good.csv.json in.fif in.fif.json index.html summary.csv"
+    assert sorted(os.listdir("out")) == written.split()
     errors = capsys.readouterr().err
     assert "bad.edf: This cannot be read as EDF" in errors
     assert "gone.set: No such file" in errors
@@ -94,6 +98,7 @@ def test_a_bad_file_is_named_and_the_rest_finish(capsys, jobs):
         ("in.fif -o first.vhdr", "--overwrite"),
         ("in.fif in.edf -o out --format csv", "would both be written"),
         ("in.fif renamed.vhdr -o out.fif", "is a folder"),
+        (". -o .", "names the input folder"),
         ("in.fif -o out.xyz", "must end in"),
         ("in.fif -o in.fif/out.fif", "not a writable folder"),
         ("in.fif -o out.fif --exclude 99", "out of range"),

@@ -153,7 +153,6 @@ def test_a_gap_is_marked_and_does_not_bend_the_rate(read):
     ("content", "options", "message"),
     [
         ("", {}, "No rows of numbers"),
-        (as_text(ROWS[1:]), {}, "no header"),
         (as_text([row[1:] for row in ROWS]), {}, "--sfreq"),
         (TEXT, {"sfreq": 250}, "contradicts.*256 Hz"),
         (TEXT, {"not_eeg": ("Cz",)}, "--not-eeg names"),
@@ -162,11 +161,10 @@ def test_a_gap_is_marked_and_does_not_bend_the_rate(read):
         (with_cell(1, 2, "#N/A"), {}, "Line 2 has '#N/A'"),
         (with_cell(7, 2, "1,5"), {}, "Line 8 has more cells"),
         (with_cell(7, 0, "noon"), {}, "Line 8 has 'noon'"),
-        (with_cell(0, 2, "TP9"), {}, "more than once"),
         (with_cell(0, 2, "é").encode("cp1252"), {}, "--encoding"),
         ("a;b\n" + "1,234;5,678\n" * 9, {}, "--decimal"),
     ],
-    ids=range(13),
+    ids=range(11),
 )
 def test_a_doubtful_table_is_refused_with_the_cause(read, content, options, message):
     with pytest.raises(ValueError, match=message):

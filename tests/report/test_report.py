@@ -1,5 +1,6 @@
 """The report, as Chromium shows it from a local file."""
 
+import shlex
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from ajdc_sklearn import AJDC, ArtifactRemover, make_mixture
+from ajdc_sklearn import AJDC, ArtifactRemover, Cleaner, make_mixture
 from ajdc_sklearn._report import render_report
 
 NAMES = ["Fp1.", "Fp2.", "T7..", "C3..", "C4..", "T8..", "O1..", "O2.."]
@@ -36,9 +37,11 @@ def show(browser, tmp_path):
     page.on("pageerror", lambda error: trouble.append(error))
     page.on("request", lambda r: r.url.startswith(("data:", file.as_uri())) or trouble.append(r))
 
-    def show(remover, before, title="rest.edf", settings=None):
+    def show(remover, before, title="rest.edf", settings=None, command=None):
         after = remover.clean(before)
-        html = render_report(remover, before, after, title=title, settings=settings or {})
+        html = render_report(
+            remover, before, after, title=title, settings=settings or {}, command=command
+        )
         file.write_text(html, encoding="utf-8")
         page.goto(file.as_uri())
         page.evaluate("Promise.all([...document.images].map(image => image.decode()))")
@@ -136,3 +139,23 @@ assert "<img" in render_report(remover, raw, raw, title="", settings={})
 assert loaded_by_mne or "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", code, *NAMES], check=True)
+
+
+def test_every_stage_is_shown_and_ticks_change_only_the_sources_of_the_command(show):
+    raw = blinking([*NAMES[:7], MARKUP[4]])
+    raw[:, :] = raw.get_data() + 1e-5 * np.sin(2 * np.pi * 50 * raw.times)
+    raw[7, :] = 0
+    words = ["ajdc", "clean", "$(x) 'a'" + MARKUP[4], "--sources"]
+    page = show(Cleaner().fit(raw), raw, command=words)
+    assert f"Bad channel {MARKUP[4]}" in page.inner_text("#stages")
+    assert "50 Hz" in page.inner_text("#stages")
+    cells = page.locator("#power tr", has_text="Mains").locator("td").all_inner_texts()
+    assert float(cells[0][:-2]) < 1 < 50 < float(cells[-1][:-2])
+    assert "Mean of 11 blinks" in page.inner_text("#blinks")
+    assert "O1" in page.inner_text("#posterior")
+    assert shlex.split(page.inner_text("#command")) == [*words, "0"]
+    page.check("[data-source='3']")
+    assert shlex.split(page.inner_text("#command")) == [*words, "0", "3"]
+    for source in (0, 3):
+        page.uncheck(f"[data-source='{source}']")
+    assert shlex.split(page.inner_text("#command")) == [*words, "none"]

@@ -1,0 +1,30 @@
+"""An MNE Raw whose samples come from a function, when they are asked for."""
+
+from collections.abc import Callable
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._types import Info
+
+
+class LazyRaw(mne.io.BaseRaw):
+    """``read(start, stop)`` gives all channels in MNE's units, counting from the first sample."""
+
+    def __init__(
+        self, info: Info, n_times: int, read: Callable[[int, int], np.ndarray], first: int = 0
+    ) -> None:
+        gains = np.array([[channel["cal"] * channel["range"]] for channel in info["chs"]])
+        # A function is shared by the copies of a Raw, where a method's object would be copied.
+        extras = {"read": lambda start, stop: read(start - first, stop - first), "gains": gains}
+        super().__init__(
+            info, first_samps=[first], last_samps=[first + n_times - 1], raw_extras=[extras]
+        )
+
+    def _read_segment_file(
+        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+    ) -> None:
+        extras = self._raw_extras[fi]
+        samples = extras["read"](start, stop)[idx]
+        data[:] = samples if mult is None else mult @ (samples / extras["gains"][idx])
