@@ -140,14 +140,13 @@ def _by_itself(
     steps = np.diff(samples)
     if not steps.any():  # A dead electrode is for the cleaning to repair.
         return Role("eeg") if known else Role("misc", "constant")
-    if (steps >= 0).all() or (
-        len(steps) > 50 and np.mean(steps == abs(np.median(steps))) > 0.9 > np.mean(steps == 0)
-    ):
-        return Role("misc", "a counter or a clock")
     values, held = np.unique(samples), np.mean(steps == 0)
     whole = not (values % 1).any()
     if len(values) <= _MOST_CODES and held > 0.5 and (whole or len(steps) >= _FEWEST_SAMPLES):
         return Role("stim" if whole else "misc", f"only {len(values)} different values")
+    counts = len(steps) > 50 and held < 0.1 and np.mean(steps == abs(np.median(steps))) > 0.9
+    if counts or (steps >= 0).all():
+        return Role("misc", "a counter or a clock")
     if held > 0.7 and not known:
         return Role("misc", "changes more slowly than it is sampled")
     return Role("eeg")
