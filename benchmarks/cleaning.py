@@ -35,7 +35,7 @@ class Fixed(BaseEstimator):
 
 
 def for_cleaning(sfreq: float) -> AJDC:
-    """The separation of ``ajdc clean``."""
+    """The separation of ``ajdc clean --exclude``."""
     return AJDC(sfreq, fmax=min(100, sfreq / 2), time_weight=0.8)
 
 

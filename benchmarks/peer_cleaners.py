@@ -8,8 +8,8 @@ def notched(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     return raw.copy().notch_filter(60)
 
 
-def iclabel(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """Picard as extended Infomax, on which ICLabel was trained, with at most 30 sources.
+def iclabel(raw: mne.io.BaseRaw, most: int = 30) -> mne.io.BaseRaw:
+    """Picard as extended Infomax, on which ICLabel was trained, with at ``most`` that many sources.
 
     A source goes if its likeliest label is neither brain nor other.
     """
@@ -18,7 +18,7 @@ def iclabel(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     raw = notched(raw)
     rank = np.linalg.matrix_rank(raw.get_data(), 1e-4 * np.linalg.norm(raw.get_data()))
     settings = {"ortho": False, "extended": True, "fastica_it": 30}
-    ica = mne.preprocessing.ICA(min(30, int(rank)), method="picard", fit_params=settings)
+    ica = mne.preprocessing.ICA(min(most, int(rank)), method="picard", fit_params=settings)
     ica.random_state = 0
     labels = label_components(raw, ica.fit(raw), "iclabel")["labels"]
     return ica.apply(raw, exclude=[i for i, n in enumerate(labels) if n not in ("brain", "other")])

@@ -1,6 +1,7 @@
 """The methods that we compare with: each takes (n_times, n_channels) and returns B."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from sklearn.decomposition import PCA, FastICA
@@ -8,24 +9,39 @@ from sklearn.decomposition import PCA, FastICA
 from ajdc_sklearn import AJDC, SOBI
 
 
-def fastica(X: np.ndarray) -> np.ndarray:
-    return FastICA(random_state=0).fit(X).components_
+def fastica(X: np.ndarray, max_iter: int = 200) -> np.ndarray:
+    return FastICA(whiten_solver="eigh", max_iter=max_iter, random_state=0).fit(X).components_
 
 
-def picard(X: np.ndarray) -> np.ndarray:
+def picard(X: np.ndarray, max_iter: int = 500, fastica_it: int | None = None) -> np.ndarray:
     import picard
 
-    whitener, rotation, _ = picard.picard(X.T, random_state=0)
+    whitener, rotation, _ = picard.picard(
+        X.T, max_iter=max_iter, fastica_it=fastica_it, random_state=0
+    )
     return rotation @ whitener
 
 
-def extended_infomax(X: np.ndarray) -> np.ndarray:
+def extended_infomax(X: np.ndarray, max_iter: int = 200) -> np.ndarray:
     """On whitened principal components, as ``mne.preprocessing.ICA`` runs it."""
     from mne.preprocessing import infomax
 
     pca = PCA(whiten=True).fit(X)
-    unmixing = infomax(pca.transform(X), extended=True, random_state=0, verbose="error")
+    unmixing = infomax(
+        pca.transform(X), extended=True, max_iter=max_iter, random_state=0, verbose="error"
+    )
     return unmixing @ (pca.components_ / np.sqrt(pca.explained_variance_)[:, None])
+
+
+def amica(X: np.ndarray, max_iter: int = 500) -> np.ndarray:
+    from amica import AMICA
+
+    return 1e6 * AMICA(max_iter=max_iter, random_state=0, verbose=0).fit(1e6 * X).components_
+
+
+def sobi(X: np.ndarray, sfreq: float) -> np.ndarray:
+    """Long lags are mostly noise in short data: one for each 150 samples, from 10 to 100."""
+    return SOBI(sfreq, lags=np.clip(len(X) // 150, 10, 100) / sfreq).fit(X).components_
 
 
 def pyriemann_ajdc(X: np.ndarray, sfreq: float) -> np.ndarray:
@@ -58,11 +74,15 @@ def separators(sfreq: float) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
     return {
         "AJDC, default": lambda X: AJDC(sfreq).fit(X).components_,
         "pyRiemann AJDC": lambda X: pyriemann_ajdc(X, sfreq),
-        "SOBI": lambda X: SOBI(sfreq).fit(X).components_,
+        "SOBI": lambda X: sobi(X, sfreq),
         "FastICA": fastica,
-        "Picard": picard,
+        "Picard": ICA_METHODS["Picard"],
         "coroICA": lambda X: coroica(X, sfreq),
     }
 
 
-ICA_METHODS = {"FastICA": fastica, "Picard": picard, "Infomax": extended_infomax}
+ICA_METHODS = {
+    "FastICA": fastica,
+    "Picard": partial(picard, fastica_it=30),
+    "Infomax": extended_infomax,
+}

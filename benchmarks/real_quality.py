@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.decomposition import PCA
 
 from .peers import separators
-from .recordings import band_pass, eeglab, eegmmidb, read_eeglab, read_eegmmidb
+from .recordings import MONTAGE, band_pass, eeglab, eegmmidb, read_eeglab, read_eegmmidb
 from .report import information_reduction, print_table
 
 
@@ -54,7 +54,7 @@ def compare(X: np.ndarray, info: mne.Info) -> Iterator[list[str]]:
 
 def main() -> None:
     scalp = read_eeglab().drop_channels(["EOG1", "EOG2"])
-    cap = read_eegmmidb(4).set_montage("standard_1005", verbose="error")
+    cap = read_eegmmidb(4).set_montage(MONTAGE, verbose="error")
     recordings = {
         "eeglab, 30 ch, 238 s": (eeglab().X[:, eeglab().picks(*scalp.ch_names)], scalp.info),
         "eegmmidb, 64 ch, 250 s": (eegmmidb(4, 6).X, cap.info),

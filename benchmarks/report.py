@@ -1,6 +1,7 @@
 """Timing, a measure of separation on real data, and Markdown tables."""
 
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -25,6 +26,16 @@ def race(work: dict[str, Callable[[], Any]], rounds: int) -> dict[str, tuple[flo
                 now = time.perf_counter()
                 seconds[name].append(now - start)
     return {name: (float(np.median(seconds[name])), results[name]) for name in work}
+
+
+def peak_megabytes(work: Callable[[], Any]) -> float:
+    """The most that NumPy and Python hold at once, beyond what they held before."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -1,59 +1,74 @@
-"""Time and memory on long and on dense recordings, for ``benchmarks.speed``."""
+"""Time and peak memory of ``ajdc clean`` on long recordings, from file to file."""
 
+import argparse
+import os
+import subprocess
+import sys
 import time
-import tracemalloc
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import mne
 import numpy as np
 
-from ajdc_sklearn import AJDC, amari_index, make_mixture
+from ajdc_sklearn._files.lazy_raw import LazyRaw
+from ajdc_sklearn._files.recording import Recording
+from ajdc_sklearn._files.writing import write_recording
 
-from .peers import picard
+from .recordings import read_eegmmidb
+from .report import print_table
 
-
-def peak_megabytes(work: Callable[[], Any]) -> float:
-    """The most that NumPy and Python hold at once, beyond what they held before."""
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1] / 1e6
-    finally:
-        tracemalloc.stop()
+SFREQ = 500
 
 
-def _measure(data: str, X: Any, sfreq: float, mixing: np.ndarray, memory: bool = True) -> list[str]:
-    ajdc = AJDC(sfreq)
-    # Tracing slows a fit, so memory has a run of its own.
-    peak = f"{peak_megabytes(lambda: ajdc.fit(X)):.0f}" if memory else ""
+def write_long(path: Path, minutes: float) -> None:
+    """One person's run, at 500 Hz with amplifier noise, forth and back for that long."""
+    raw = read_eegmmidb(4, 5).crop(tmax=120).resample(SFREQ)
+    X = raw.get_data() + 1e-6 * np.random.default_rng(0).normal(size=(64, raw.n_times))
+    X = np.hstack([X, X[:, ::-1]])
+
+    def read(start: int, stop: int) -> np.ndarray:
+        return X.take(np.arange(start, stop), axis=1, mode="wrap")
+
+    write_recording(Recording(LazyRaw(raw.info, round(60 * minutes * SFREQ), read)), path)
+
+
+def run(*words: object) -> tuple[float, float]:
+    """The seconds and the peak resident gigabytes of a Python process, on Linux."""
     start = time.perf_counter()
-    method = "AJDC" if ajdc.fit(X).converged_ else "AJDC, not converged"
-    seconds = time.perf_counter() - start
-    return [data, method, f"{seconds:.2f}", peak, f"{amari_index(ajdc.components_, mixing):.4f}"]
+    process = subprocess.Popen([sys.executable, *map(str, words)])
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{words} failed.")
+    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
 
 
-def _long_rows(folder: Path) -> Iterator[list[str]]:
-    X, _, mixing = make_mixture(64, duration=3600, sfreq=500, random_state=0)
-    np.save(folder / "hour.npy", X.astype(np.float32))
-    raw = mne.io.RawArray(X.T, mne.create_info(64, 500, "eeg"), verbose="error")
-    raw.save(folder / "hour_raw.fif", verbose="error")
-    mapped = np.load(folder / "hour.npy", mmap_mode="r")
-    yield _measure("64 ch, 6 min, 500 Hz, float32 memory map", mapped[: len(X) // 10], 500, mixing)
-    yield _measure("the same, 60 min", mapped, 500, mixing)
-    raw = mne.io.read_raw_fif(folder / "hour_raw.fif", verbose="error")
-    yield _measure("the same, 60 min, `Raw` not preloaded", raw, 500, mixing)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, nargs="+", default=[6, 60, 480])
+    parser.add_argument("--format", default="edf")
+    parser.add_argument("--report", action="store_true")
+    parser.add_argument("--write", type=Path, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    mne.set_log_level("error")
+    if arguments.write:  # In a process of its own, since a child inherits its parent's peak.
+        return write_long(arguments.write, arguments.minutes[0])
+
+    def row(minutes: float) -> list[str]:
+        with TemporaryDirectory() as folder:
+            source, output = (Path(folder, f"{name}_raw.{arguments.format}") for name in "ab")
+            run("-m", "benchmarks.scale", "--write", source, "--minutes", minutes)
+            report = ["--report", Path(folder, "b.html")] * arguments.report
+            seconds, peak = run("-m", "ajdc_sklearn", "clean", source, "-o", output, "-q", *report)
+        return [
+            f"{minutes:g}",
+            f"{minutes * 60 * SFREQ * 64 * 8 / 1e9:.2f}",
+            f"{seconds:.0f}",
+            f"{peak:.2f}",
+        ]
+
+    print_table(["Minutes", "GB as float64", "Seconds", "Peak GB"], map(row, arguments.minutes))
 
 
-def rows() -> Iterator[list[str]]:
-    with TemporaryDirectory() as folder:
-        yield from _long_rows(Path(folder))
-    X, _, mixing = make_mixture(256, duration=1800, sfreq=250, random_state=0)
-    yield _measure("256 ch, 30 min, 250 Hz", X, 250, mixing)
-    part = X[: 2 * 60 * 250]
-    yield _measure("its first 2 min", part, 250, mixing, memory=False)
-    start = time.perf_counter()
-    index = amari_index(picard(part), mixing)
-    yield ["its first 2 min", "Picard", f"{time.perf_counter() - start:.0f}", "", f"{index:.4f}"]
+if __name__ == "__main__":
+    main()

@@ -1,199 +1,206 @@
-"""Time AJDC beside its peers in one run, and write the tables and the plot of docs/speed.md."""
+"""Held-out quality against time on real people, for us, the first release and the peers.
+
+Each method is fitted to runs 04 and 08 of a person, and scored on run 12. The peers take hours
+for everyone, so ``--people`` sets how many they get, and ``--cache`` keeps their results.
+"""
 
 import argparse
-import io
-import re
+import importlib.util
+import subprocess
+import sys
+import time
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import redirect_stdout
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from tempfile import TemporaryDirectory
+from types import ModuleType
 
+import mne
 import numpy as np
+from joblib import Memory
 from matplotlib.figure import Figure
-from numpy.lib.stride_tricks import sliding_window_view
-from qndiag import qndiag
-from scipy import fft
 from threadpoolctl import threadpool_limits
 
-from ajdc_sklearn import AJDC, CospectraTransformer, amari_index, joint_diagonalize, make_mixture
-from ajdc_sklearn.ajd._sets import congruence, pham_criterion
+from ajdc_sklearn import AJDC
+from ajdc_sklearn._cli.main import main as command
 
-from . import scale
-from .peers import ICA_METHODS, pyriemann_ajdc
-from .recordings import band_pass, eeglab, eegmmidb
+from . import peers
+from .peer_cleaners import iclabel
+from .recordings import DATA, MONTAGE, MOTOR_PEOPLE, band_pass, read_eegmmidb
 from .report import information_reduction, print_table, race
 
-DOCS = Path(__file__).parents[1] / "docs"
-TARGETS = {"pyRiemann": 100, "FastICA": 15, "Picard": 50, "Infomax": 50, "qndiag": 8}
-# Channels, minutes, hertz, and the peers that finish it within about a minute.
-SIMULATIONS = [
-    (16, 1, 128, ("pyRiemann", "FastICA", "Picard", "Infomax")),
-    (32, 10, 250, ("pyRiemann", "FastICA", "Picard")),
-    (64, 2, 1000, ("pyRiemann", "FastICA", "Picard")),
-]
+ROOT, RELEASE = Path(__file__).parents[1], "1f65bf9"
+# Each method, and the limits on its iterations. The last is its default.
+BUDGETS = {
+    "FastICA": (peers.fastica, (3, 10, 40, 200)),
+    "Picard": (peers.picard, (10, 60, 500)),
+    "Infomax": (peers.extended_infomax, (10, 200)),
+    "AMICA": (peers.amica, (50, 500)),
+    "pyRiemann": (lambda X, _: peers.pyriemann_ajdc(X, 160), (100,)),
+}
 
 
-class Case(NamedTuple):
-    name: str
-    X: np.ndarray
-    sfreq: float
-    quality: Callable[[np.ndarray], str]
-    peers: tuple[str, ...]
+@cache
+def runs(person: int) -> tuple[np.ndarray, np.ndarray]:
+    """To fit and to score. ICA needs a band-pass, so every method gets one, outside the timing."""
+
+    def passed(run: int) -> np.ndarray:
+        return band_pass(read_eegmmidb(run, person).get_data()[:, :19500].T, 160, 1, 40)
+
+    return np.ascontiguousarray(np.vstack([passed(4), passed(8)])), passed(12)
 
 
-class Result(NamedTuple):
-    case: str
-    peer: str
-    ours: float
-    theirs: float
-    quality: str
+def first_release(folder: str) -> ModuleType:
+    archive = subprocess.check_output(["git", "archive", RELEASE, "ajdc_sklearn"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    spec = importlib.util.spec_from_file_location("first", f"{folder}/ajdc_sklearn/__init__.py")
+    sys.modules["first"] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
-def real_cases() -> Iterator[Case]:
-    for name, (X, sfreq, _) in (("eeglab", eeglab()), ("eegmmidb", eegmmidb(4, 6))):
-        # ICA needs filtered input, so every method gets it, outside the timing.
-        X = np.ascontiguousarray(band_pass(X, sfreq, 1, 40))
-        yield Case(
-            f"{name}, {X.shape[1]} ch",
-            X,
-            sfreq,
-            lambda unmixing, X=X: f"{information_reduction(unmixing, X):.2f}",
-            ("pyRiemann", *ICA_METHODS),
-        )
+def fitted(make: Callable, X: np.ndarray, **arguments: object) -> np.ndarray:
+    return make(160, **arguments).fit(X).components_
 
 
-def simulated_cases() -> Iterator[Case]:
-    for n_channels, minutes, sfreq, peers in SIMULATIONS:
-        X, _, mixing = make_mixture(n_channels, duration=60 * minutes, sfreq=sfreq, random_state=0)
-        yield Case(
-            f"{n_channels} ch, {minutes} min, {sfreq} Hz",
-            X,
-            sfreq,
-            lambda unmixing, mixing=mixing: f"{amari_index(unmixing, mixing):.4f}",
-            peers,
-        )
+def against_the_release() -> None:
+    rows = []
+    with TemporaryDirectory() as folder:
+        makers = {"now": AJDC, "release": first_release(folder).AJDC}
+        for n, seconds in (64, 244), (22, 60), (8, 60):
+            results = []
+            for X, held_out in map(runs, MOTOR_PEOPLE):
+                picks = np.linspace(0, 63, n).round().astype(int)
+                X = np.ascontiguousarray(X[: 160 * seconds, picks])
+                found = race({k: partial(fitted, make, X) for k, make in makers.items()}, rounds=3)
+                results.append(
+                    [(t, information_reduction(B, held_out[:, picks])) for t, B in found.values()]
+                )
+            (now, bits), (then, old_bits) = np.mean(results, axis=0)
+            rows.append(
+                [
+                    f"{n} channels, {seconds} s",
+                    f"{1e3 * now:.0f}",
+                    f"{then / now:.2f}",
+                    f"{bits - old_bits:+.2f}",
+                ]
+            )
+    print_table(["Data", "Milliseconds", "Times faster", "Held-out bits"], rows)
 
 
-def converged(ajdc: AJDC, X: np.ndarray) -> np.ndarray:
-    if not ajdc.fit(X).converged_:
-        raise RuntimeError("A fit that stops early does not count.")
-    return ajdc.components_
-
-
-def fits(case: Case) -> Iterator[Result]:
-    """Each peer's fit, between two timings of ours."""
-    X, sfreq = case.X, case.sfreq
-    for peer in case.peers:
-        ajdc = AJDC(sfreq, signatures="frequency") if peer == "pyRiemann" else AJDC(sfreq)
-        fit = ICA_METHODS.get(peer, lambda X: pyriemann_ajdc(X, sfreq))
-        ours = {"ours": lambda ajdc=ajdc: converged(ajdc, X)}
-        before, unmixing = race(ours, rounds=2)["ours"]
-        theirs, their_unmixing = race({peer: lambda fit=fit: fit(X)}, rounds=1)[peer]
-        after, _ = race(ours, rounds=2)["ours"]
-        quality = f"{case.quality(unmixing)} / {case.quality(their_unmixing)}"
-        yield Result(case.name, peer, (before + after) / 2, theirs, quality)
-
-
-def solver(case: Case) -> Result:
-    """The frequency cospectra with equal weights; each solver starts in its own way."""
-    matrices = CospectraTransformer(case.sfreq, signatures="frequency").fit_transform(case.X)[0]
-    work = {
-        "ours": lambda: joint_diagonalize(matrices, tol=1e-6).unmixing,
-        "qndiag": lambda: qndiag(matrices, tol=1e-6)[0],
-    }
-    (ours, our_unmixing), (theirs, their_unmixing) = race(work, rounds=3).values()
-    weights = np.full(len(matrices), 1 / len(matrices))
-    values = (
-        pham_criterion(congruence(b, matrices), weights) for b in (our_unmixing, their_unmixing)
+def measure(name: str, budget: int, person: int) -> tuple[float, float, float, float]:
+    """A peer's time over that of our default fit and of our frequency-only fit, and its bits less
+    the default's: on the held-out run, and on the fitted ones."""
+    X, held_out = runs(person)
+    ours = {s: partial(fitted, AJDC, X, signatures=s) for s in (("frequency", "time"), "frequency")}
+    before = race(ours, rounds=1)
+    start = time.perf_counter()
+    unmixing = ours["frequency"]() if name not in BUDGETS else BUDGETS[name][0](X, budget)
+    seconds, after = time.perf_counter() - start, race(ours, rounds=1)
+    default = next(iter(after.values()))[1]
+    ratios = (2 * seconds / (before[key][0] + after[key][0]) for key in ours)
+    gaps = (
+        information_reduction(unmixing, Y) - information_reduction(default, Y)
+        for Y in (held_out, X)
     )
-    return Result(case.name, "qndiag", ours, theirs, " / ".join(f"{v:.4f}" for v in values))
+    return (*ratios, *gaps)
 
 
-def overheads(case: Case) -> list[str]:
-    """Our time over that of the bare arithmetic, for cospectra and for transform."""
-    length = round(case.sfreq)
-    rows = np.ascontiguousarray(case.X.T)
-
-    def bare_cospectra() -> np.ndarray:
-        spectra = fft.rfft(sliding_window_view(rows, length, axis=1)[:, :: length // 2])
-        parts = np.ascontiguousarray(spectra[..., 1:41].transpose(2, 0, 1)).view(float)
-        return parts @ parts.swapaxes(1, 2)
-
-    transformer = CospectraTransformer(case.sfreq, signatures="frequency")
-    ajdc = AJDC(case.sfreq).fit(case.X)
-    work: dict[str, Callable[[], Any]] = {
-        "cospectra": lambda: transformer.fit_transform(case.X),
-        "bare cospectra": bare_cospectra,
-        "transform": lambda: ajdc.transform(case.X),
-        "bare product": lambda: ajdc.components_ @ case.X.T,
-    }
-    times = [seconds for seconds, _ in race(work, rounds=3).values()]
-    return [case.name, f"{times[0] / times[1]:.2f}", f"{times[2] / times[3]:.2f}"]
-
-
-def draw(results: list[Result], path: Path) -> None:
-    figure = Figure(figsize=(7, 3), layout="constrained")
+def against_the_peers(names: list[str], people: list[int], folder: str | None) -> None:
+    work, rows = Memory(folder, verbose=0).cache(measure), []
+    figure = Figure(figsize=(7, 3.2), layout="constrained")
     axes = figure.subplots()
-    peers = list(TARGETS)
-    for index, case in enumerate(dict.fromkeys(result.case for result in results)):
-        own = [result for result in results if result.case == case]
-        places = [peers.index(result.peer) for result in own]
-        axes.plot([r.theirs / r.ours for r in own], places, "os^vD"[index % 5], label=case)
-    axes.plot(list(TARGETS.values()), range(len(peers)), "k|", markersize=22, label="target")
-    axes.set(xscale="log", xlabel="times faster than the peer", ylim=(len(peers) - 0.5, -0.5))
-    axes.set_yticks(range(len(peers)), peers)
+    axes.plot(1, 0, "k*", markersize=13, label="AJDC")
+    for name in ["AJDC, frequency only", *names]:
+        count = people[list(BUDGETS).index(name)] if name in BUDGETS else len(MOTOR_PEOPLE)
+        points = []
+        for budget in BUDGETS[name][1] if name in BUDGETS else [0]:
+            found = np.array([work(name, budget, person) for person in MOTOR_PEOPLE[:count]])
+            (ratio, by_frequency), (bits, on_fit) = np.median(found[:, :2], 0), found[:, 2:].mean(0)
+            points.append((ratio, bits))
+            error = f" ± {found[:, 2].std(ddof=1) / np.sqrt(count):.1f}" if count > 1 else ""
+            behind = f"{(found[:, 2] < 0).sum()} of {count}"
+            rows.append(
+                [
+                    name,
+                    budget or "",
+                    f"{ratio:.3g}",
+                    f"{bits:+.1f}{error}",
+                    behind,
+                    f"{on_fit:+.1f}",
+                ]
+            )
+        axes.plot(*np.transpose(points), "o-", markersize=4, label=name)
+        if name == "pyRiemann":
+            print(f"pyRiemann's time over our frequency-only fit's: {by_frequency:.0f}\n")
+    print_table(
+        [
+            "Method",
+            "Most iterations",
+            "Time over ours",
+            "Held-out bits",
+            "People behind",
+            "Fitted bits",
+        ],
+        rows,
+    )
+    axes.set(
+        xscale="log", xlabel="Time, over that of our default fit", ylabel="Held-out bits, less ours"
+    )
     axes.xaxis.set_major_formatter("{x:g}")
-    figure.legend(loc="outside right center", frameon=False, markerscale=0.7)
-    figure.savefig(path, dpi=100)
+    axes.axhline(0, color="0.7", linewidth=0.8, zorder=0)
+    figure.legend(loc="outside right center", frameon=False)
+    figure.savefig(ROOT / "docs/images/speed.png", dpi=100)
 
 
-def publish(name: str, table: Callable[[], None], write: bool) -> None:
-    """Print a table, and put it between its two markers in docs/speed.md."""
-    with redirect_stdout(io.StringIO()) as text:
-        table()
-    print(text.getvalue(), flush=True)
-    if write:
-        page = DOCS / "speed.md"
-        block = f"<!-- {name} -->\n{text.getvalue().strip()}\n<!-- end -->"
-        content = re.sub(
-            f"<!-- {name} -->.*?<!-- end -->", block, page.read_text("utf-8"), flags=re.S
+def whole_command(people: int) -> None:
+    """From file to file, within one process. ICLabel gets the filter and reference it needs."""
+
+    def theirs(source: Path, output: str, most: int) -> None:
+        raw = mne.io.read_raw(source, preload=True)
+        mne.datasets.eegbci.standardize(raw)
+        iclabel(raw.set_montage(MONTAGE).filter(1, None).set_eeg_reference(), most).save(
+            output, overwrite=True
         )
-        page.write_text(content, "utf-8")
 
-
-def compare(write: bool) -> None:
-    results, extra = [], []
-    for case in (*real_cases(), *simulated_cases()):
-        results += [*fits(case), solver(case)]
-        extra.append(overheads(case))
-    results.sort(key=lambda result: list(TARGETS).index(result.peer))
-    header = ["Peer", "Data", "Seconds, ours / peer", "Times faster", "Quality, ours / peer"]
-    rows = [
-        [r.peer, r.case, f"{r.ours:.3f} / {r.theirs:.3g}", f"{r.theirs / r.ours:.1f}", r.quality]
-        for r in results
-    ]
-    publish("peers", lambda: print_table(header, rows), write)
-    publish("overheads", lambda: print_table(["Data", "Cospectra", "`transform`"], extra), write)
-    if write:
-        draw(results, DOCS / "images" / "speed.png")
+    ratios = []
+    with TemporaryDirectory() as folder:
+        output = f"{folder}/out_raw.fif"
+        theirs(DATA / "eegmmidb/S001R01.edf", output, 4)  # to load the network
+        for person in MOTOR_PEOPLE[:people]:
+            source = DATA / f"eegmmidb/S{person:03d}R04.edf"
+            work = {
+                "ours": partial(command, ["clean", str(source), "-o", output, "-q", "--overwrite"])
+            }
+            work |= {most: partial(theirs, source, output, most) for most in (30, 64)}
+            ours, *others = (seconds for seconds, _ in race(work, rounds=1).values())
+            ratios.append([ours, *(seconds / ours for seconds in others)])
+    seconds, few, every = np.median(ratios, axis=0)
+    print(
+        f"ajdc clean: {seconds:.2f} s; {few:.0f} times faster than Picard with ICLabel at 30 ",
+        end="",
+    )
+    print(f"sources, and {every:.0f} times with all")
 
 
 def main() -> None:
+    parts = ["release", "peers", "command"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--threads", type=int, default=2, help="BLAS threads, for every method")
-    parser.add_argument("--only", choices=["peers", "scale"])
-    parser.add_argument("--write", action="store_true", help="update docs/speed.md and its plot")
+    parser.add_argument("--parts", nargs="+", default=parts, choices=parts)
+    parser.add_argument("--peers", nargs="+", default=list(BUDGETS), choices=BUDGETS)
+    parser.add_argument("--people", nargs=5, type=int, default=[12, 12, 12, 2, 12], help="by peer")
+    parser.add_argument("--cache", help="a folder")
     arguments = parser.parse_args()
-    # A peer that stops short of its tolerance shows it in its quality.
-    warnings.filterwarnings("ignore", module="sklearn|picard|pyriemann")
-    with threadpool_limits(arguments.threads):
-        if arguments.only != "scale":
-            compare(arguments.write)
-        if arguments.only != "peers":
-            header = ["Data", "Method", "Seconds", "MB allocated", "Amari index"]
-            rows = list(scale.rows())
-            publish("scale", lambda: print_table(header, rows), arguments.write)
+    warnings.simplefilter("ignore")  # A peer that stops short shows it in its quality.
+    mne.set_log_level("error")
+    with threadpool_limits(1):
+        if "release" in arguments.parts:
+            against_the_release()
+        if "peers" in arguments.parts:
+            against_the_peers(arguments.peers, arguments.people, arguments.cache)
+        if "command" in arguments.parts:
+            whole_command(6)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The one recipe for unattended cleaning."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -159,8 +159,12 @@ class Cleaner(SignalTransformer):
 
         A Raw gets a ``BAD_unrepaired`` annotation on each stretch that was past repair.
         """
-        (cleaned, *spare), work = self._clean(X)
-        result = cleaned.rebuild(*spare)
+        return self._clean_into(X, lambda cleaned, *spare: cleaned.rebuild(*spare))
+
+    def _clean_into(self, X: SignalLike, build: Callable[..., Output]) -> Output:
+        """``build`` reads the cleaned signals, which are computed meanwhile, into the result."""
+        signals, work = self._clean(X)
+        result = build(*signals)
         annotate(result, work.bad_spans(), _UNREPAIRED)
         _warn_if_most_is_gone(work)
         return result
@@ -256,5 +260,5 @@ def _warn_if_most_is_gone(work: Pass) -> None:
             f"Most of the signal was removed in {share:.0%} of the time. Check the result. If X is "
             "another recording than the fitted one, fit on X; or else raise bursts, or choose the "
             "sources yourself.",
-            stacklevel=3,
+            stacklevel=4,
         )

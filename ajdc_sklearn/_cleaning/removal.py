@@ -6,6 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._base.matching import Match
+from .._separation.separator import Separator
+from .._signal.lazy import LazyArray
 from .._signal.signal import Signal
 from .gating import SHORTEST_SECONDS, Gate
 from .stretches import by_stretch
@@ -56,7 +58,40 @@ def remove(
     return results
 
 
+def remove_in_blocks(
+    signal: Signal,
+    separator: Separator,
+    excluded: np.ndarray,
+    gate: Gate | None,
+    *,
+    keep_residual: bool,
+    keep_levels: bool,
+) -> Signal:
+    """What :func:`remove` gives for one finite recording, computed as it is read."""
+    filters, patterns = separator.components_, separator.mixing_
+    chosen = signal.like(signal.project(filters[excluded]))
+    artifact = (chosen if gate is None or not excluded.size else _artifact(chosen, gate)).data.T
+    kept = patterns @ filters + np.diag(keep_levels * ~patterns.any(axis=1))
+    stack = signal.stacks[0]
+
+    def read(start: int, stop: int) -> np.ndarray:
+        samples = np.asarray(stack[:, :, start:stop])[0]
+        taken = patterns[:, excluded] @ artifact[:, start:stop]
+        return np.subtract(samples if keep_residual else kept @ samples, taken, out=taken)
+
+    dtype = np.dtype(np.float32 if stack.dtype == np.float32 else float)
+    return signal.with_data(LazyArray(read, len(kept), range(stack.shape[2]), dtype=dtype).T)
+
+
 def _gated(sources: Signal, excluded: np.ndarray, gate: Gate) -> Signal:
+    artifact = _artifact(sources.with_data(sources.map(lambda s: s[..., excluded, :])), gate)
+    kept = sources.with_data(sources.map(as_floats))
+    for stack, removed in zip(kept.stacks, artifact.stacks, strict=True):
+        stack[:, excluded] -= removed
+    return kept
+
+
+def _artifact(sources: Signal, gate: Gate) -> Signal:
     if sources.context.is_average:
         raise ValueError(
             "Local removal compares with the background of single trials, which an Evoked has "
@@ -67,11 +102,6 @@ def _gated(sources: Signal, excluded: np.ndarray, gate: Gate) -> Signal:
             f"X lasts {sources.lengths.max() / gate.sfreq:.2g} s, and local removal needs "
             f"{SHORTEST_SECONDS} s to tell a blink from the level, so artifacts will be left in. "
             "Clean longer stretches, or use removal='whole'.",
-            stacklevel=5,
+            stacklevel=6,
         )
-    chosen = sources.with_data(sources.map(lambda samples: samples[..., excluded, :]))
-    artifact = by_stretch(chosen, gate.artifact, round(SHORTEST_SECONDS * gate.sfreq))
-    kept = sources.with_data(sources.map(as_floats))
-    for stack, removed in zip(kept.stacks, artifact.stacks, strict=True):
-        stack[:, excluded] -= removed
-    return kept
+    return by_stretch(sources, gate.artifact, round(SHORTEST_SECONDS * gate.sfreq))

@@ -15,7 +15,7 @@ from .._arguments import check_choice, check_sfreq
 from .._base.inputs import channel_names, remember_channels
 from .._base.matching import Use, match
 from .._base.nesting import last_step, unwrap
-from .._base.transformer import SignalTransformer, find_weights
+from .._base.transformer import SignalTransformer, find_weights, takes_signals
 from .._separation.sensors import sensor_separator
 from .._separation.separator import read_sources, source_names
 from .._signal.context import same_rate
@@ -24,9 +24,12 @@ from .._types import Estimator, Labels, Output, SignalLike
 from .auxiliary import Channels, with_auxiliary
 from .exclusion import check_indices, gather_evidence, judge, split_exclude, widen_band
 from .gating import Gate
-from .removal import as_floats, remove, silence
+from .removal import as_floats, remove, remove_in_blocks, silence
 from .scores import Verdict, found_by
 from .unmixing import input_for, mix, separate
+
+# A recording of more values is cleaned in blocks, straight into the output.
+_LONG = 2**21
 
 
 class ArtifactRemover(SignalTransformer):
@@ -270,16 +273,19 @@ class ArtifactRemover(SignalTransformer):
                 "remover did not learn. Fit it again with removal='local'."
             )
         found = self._match(X, use._replace(sfreq=None if gate is None else gate.sfreq))
-        sources = separate(self.unmixer_, found.adapted)
+        gate, signal = gate and gate.select(excluded), found.adapted
+        keep = {"keep_residual": bool(self.keep_residual), "keep_levels": self._gate is not None}
+        is_long = signal.is_continuous and signal.lengths[0] * signal.n_channels > _LONG
+        plain = found.back is None and found.spare is None and takes_signals(separator)
+        if separator is not None and is_long and plain and signal.without_nan() is signal:
+            return [remove_in_blocks(signal, separator, excluded, gate, **keep)]
+        sources = separate(self.unmixer_, signal)
         return remove(
-            found,
-            sources,
-            excluded,
-            lambda kept: mix(self.unmixer_, kept, found.adapted),
-            gate and gate.select(excluded),
-            keep_residual=bool(self.keep_residual),
-            keep_levels=self._gate is not None,
+            found, sources, excluded, lambda s: mix(self.unmixer_, s, signal), gate, **keep
         )
+
+    def _clean_into(self, X: SignalLike, build: Callable[..., Output]) -> Output:
+        return build(*self._clean(X))
 
     def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> Signal:
         # A frozen unmixer was fitted on other data, so these need comparing after all.
@@ -287,7 +293,7 @@ class ArtifactRemover(SignalTransformer):
 
     def _transform(self, X: SignalLike) -> Signal:
         if self.output == "signal":
-            return self._clean(X)[0]
+            return self._clean(X)[0].loaded()
         signal = self._read(X)
         if self.unmixer_ is None:
             signal.check_finite()

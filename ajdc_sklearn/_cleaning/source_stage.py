@@ -60,7 +60,6 @@ def default_unmixer(sfreq: float, good: Signal) -> AJDC:
         interval=min(0.5, window),
         n_components=min(_MOST_SOURCES, good.n_channels, max(2, int(2 * seconds))),
         time_weight=0.8,
-        tol=1e-3,
     )
 
 

@@ -5,6 +5,7 @@ import os
 import threading
 import warnings
 from argparse import Namespace
+from contextlib import ExitStack
 from dataclasses import fields, replace
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from .recipe import Model, describe, findings, make_model
 from .record import Record, make_record, settings_of
 from .repeat import repeat_command
 from .saved_model import check_suits
+from .spool import cleaned_raw
 from .tasks import Task
 
 # The working folder, the warnings and MNE's log level belong to the process.
@@ -51,8 +53,10 @@ def attempt(
             warnings.simplefilter("always", category)
         warnings.filterwarnings("ignore", "This filename .* naming conventions")
         try:
-            with Progress(str(task.source), arguments.quiet) as progress:
-                outcome = Outcome(task, _clean(task, arguments, guard, saved, progress, caught))
+            with Progress(str(task.source), arguments.quiet) as progress, ExitStack() as scratch:
+                outcome = Outcome(
+                    task, _clean(task, arguments, guard, saved, progress, caught, scratch)
+                )
         except (ValueError, OSError, ImportError) as error:
             outcome = Outcome(task, error=str(error))
         except Exception as error:
@@ -71,6 +75,7 @@ def _clean(
     saved: Model | None,
     progress: Progress,
     caught: list[warnings.WarningMessage],
+    scratch: ExitStack,
 ) -> str:
     options = ReadOptions(**{f.name: getattr(arguments, f.name) for f in fields(ReadOptions)})
     entry = bids.Entry(task.root, task.source) if task.root and task.in_study else None
@@ -87,7 +92,7 @@ def _clean(
         check_suits(saved, before, arguments)
         model = saved
     progress.stage = "cleaning"
-    after = model.clean(before)
+    after = scratch.enter_context(cleaned_raw(model, before, task.output))
     found = _facts(recording) | findings(model, before, after, recording.roles)
     # A saved model also cleans the channels that were bad in its fit.
     untouched = (n for n in found["other_channels"] if saved is None or types[n] != "eeg")

@@ -120,7 +120,7 @@ def describe(found: dict[str, Any]) -> list[str]:
 
 def _power_removed(before: Signal, after: Signal) -> float:
     """The share of a usual channel's power that went, on stretches from all over the recording."""
-    old, new = (probe(each, 2**15, n_blocks=32).var(axis=1) for each in (before, after))
+    old, new = (probe(each, 2**12, n_blocks=12).var(axis=1) for each in (before, after))
     return round(float(np.median(1 - new[old > 0] / old[old > 0])), 3) if old.any() else 0.0
 
 

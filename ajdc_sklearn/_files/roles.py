@@ -74,6 +74,8 @@ def decide_roles(facts: Facts, options: ReadOptions) -> list[Role]:
     open_ = np.array([role.kind == "eeg" for role in roles])
     if options.channels or samples.shape[1] < _FEWEST_SAMPLES or not open_.any():
         return roles
+    if facts.named and known[open_].all():
+        return roles
     waves = _waves(samples, facts.sfreq)
     sizes = np.median(np.abs(waves), axis=1)
     if facts.named:
@@ -116,7 +118,7 @@ def warn_of_scale(volts: np.ndarray, sfreq: float, remedy: str) -> None:
     """From an excerpt of the EEG."""
     if not len(volts) or volts.shape[1] < _FEWEST_SAMPLES:
         return
-    size = 1.48 * np.median(np.abs(_waves(volts, sfreq)))
+    size = 1.48 * np.median(np.abs(_waves(volts[:: -(-len(volts) // 9)], sfreq)))
     if size and not _PLAUSIBLE_VOLTS[0] < size < _PLAUSIBLE_VOLTS[1]:
         warnings.warn(
             f"The EEG swings by about {1e6 * size:.2g} µV, an implausible scale: 2 to 100 µV is "
@@ -140,11 +142,12 @@ def _by_itself(
     steps = np.diff(samples)
     if not steps.any():  # A dead electrode is for the cleaning to repair.
         return Role("eeg") if known else Role("misc", "constant")
-    values, held = np.unique(samples), np.mean(steps == 0)
+    held = np.mean(steps == 0)
+    values = np.unique(samples) if held > 0.5 else samples[:0]
     whole = not (values % 1).any()
     if len(values) <= _MOST_CODES and held > 0.5 and (whole or len(steps) >= _FEWEST_SAMPLES):
         return Role("stim" if whole else "misc", f"only {len(values)} different values")
-    counts = len(steps) > 50 and held < 0.1 and np.mean(steps == abs(np.median(steps))) > 0.9
+    counts = len(steps) > 50 and held < 0.1 and np.mean(steps == abs(np.median(steps[:201]))) > 0.9
     if counts or (steps >= 0).all():
         return Role("misc", "a counter or a clock")
     if held > 0.7 and not known:

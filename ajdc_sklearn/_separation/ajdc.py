@@ -29,7 +29,7 @@ from .cospectra_transformer import CospectraTransformer
 from .reducer import SubspaceReducer
 from .running import Running
 from .separator import Separator
-from .unmixer import AJDCUnmixer, check_quadrature
+from .unmixer import AJDCUnmixer, check_quadrature, plain_tolerance
 from .weighter import NonDiagonalityWeighter
 
 _Step = TypeVar("_Step")
@@ -122,7 +122,7 @@ class AJDC(Separator):
         n_components: int | float | None = None,
         standardize: bool = True,
         solver: str = "lbfgs",
-        tol: float = 1e-6,
+        tol: float | str = "auto",
         max_iter: int = 1000,
         quadrature: bool = False,
         weighting: str = "non-diagonality",
@@ -257,7 +257,7 @@ class AJDC(Separator):
         return "components_" in self.__dict__
 
     def _check_solver(self) -> None:
-        check_solver(self.solver, self.tol, self.max_iter)
+        check_solver(self.solver, plain_tolerance(self.tol), self.max_iter)
         check_quadrature(self.solver, self.quadrature)
 
     def _separate(

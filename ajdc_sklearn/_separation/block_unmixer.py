@@ -10,7 +10,7 @@ from .._unmixing.shrinkage import regularize
 from ..ajd._blocks import check_grouping, link, number_groups, solve_blocks
 from .cospectra import Cospectra
 from .cospectra_step import require_cospectra
-from .unmixer import AJDCUnmixer
+from .unmixer import AJDCUnmixer, plain_tolerance
 
 
 class BlockUnmixer(AJDCUnmixer):
@@ -83,7 +83,9 @@ class BlockUnmixer(AJDCUnmixer):
             return link(dependence.excess, self.n_groups, None)
 
         matrices, weights = regularize(cospectra.diagonalization_set, cospectra.weights, whitener)
-        solution, groups = solve_blocks(matrices, weights, group, self.tol, self.max_iter)
+        solution, groups = solve_blocks(
+            matrices, weights, group, plain_tolerance(self.tol), self.max_iter
+        )
         self.groups_ = number_groups(groups[self._store(cospectra, whitener, solution)])
         self.dependence_ = measure(self.components_).excess
         return self

@@ -20,7 +20,7 @@ from .._unmixing.weights import Weighting
 from ..ajd._diagonalize import solve
 from .cospectra import Cospectra
 from .cospectra_step import require_cospectra
-from .unmixer import AJDCUnmixer
+from .unmixer import AJDCUnmixer, plain_tolerance
 
 
 class SemiBlindUnmixer(AJDCUnmixer):
@@ -43,7 +43,7 @@ class SemiBlindUnmixer(AJDCUnmixer):
     strength : float, default=1.0
         Scales the weight of every prior. With 0 the separation is blind, and the priors only
         name their sources.
-    tol : float, default=1e-6
+    tol : float or "auto", default="auto"
     max_iter : int, default=1000
         As for :class:`AJDCUnmixer`.
 
@@ -77,7 +77,7 @@ class SemiBlindUnmixer(AJDCUnmixer):
         references: Any = None,
         bands: Sequence[tuple[float, float]] | None = None,
         strength: float = 1.0,
-        tol: float = 1e-6,
+        tol: float | str = "auto",
         max_iter: int = 1000,
     ) -> None:
         self.topographies = topographies
@@ -109,6 +109,7 @@ class SemiBlindUnmixer(AJDCUnmixer):
             return with_priors(pooled.members, weights)[2] @ whitener
 
         start: np.ndarray | None
+        tol = plain_tolerance(self.tol)
         if pulling:
             # Clusters of intervals favour the sources by whose power they were formed. Where the
             # data leave the sources open, blind ones would pass for evidence against a prior.
@@ -116,8 +117,9 @@ class SemiBlindUnmixer(AJDCUnmixer):
             matrices, weights, start = with_priors(cospectra.diagonalization_set, cospectra.weights)
         else:
             members, start = cospectra.diagonalization_set, None
+            tol = self._tolerance(members, len(whitener))
             matrices, weights = regularize(members, cospectra.weights, whitener)
-        solution = solve(matrices, weights, self.solver, self.tol, self.max_iter, start)
+        solution = solve(matrices, weights, self.solver, tol, self.max_iter, start)
         unmixing = solution.unmixing[self._store(cospectra, whitener, solution)]
         cosines = np.reshape([prior.agreement(unmixing) for prior in known], (-1, len(unmixing)))
         self.prior_sources_ = cosines.argmax(axis=1)

@@ -1,10 +1,12 @@
 """The fourth step: joint diagonalization."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
 
+from .._spectra.matrix_set import DiagonalizationSet
 from .._types import Labels
 from .._unmixing.shrinkage import regularize_rows, whiten_quadrature
 from ..ajd._diagonalize import SOLVERS_FOR_INDEFINITE, solve
@@ -14,6 +16,7 @@ from .cospectra import Cospectra
 from .cospectra_step import require_cospectra, tag_cospectra_input
 from .separator import Separator
 
+_EXACT, _AUTO_RANGE = 1e-6, (1e-4, 1e-2)
 _MAX_START_CONDITION = 1e6
 
 
@@ -30,6 +33,10 @@ def check_quadrature(solver: str, quadrature: bool) -> None:
         )
 
 
+def plain_tolerance(tol: Any) -> float:
+    return _EXACT if isinstance(tol, str) and tol == "auto" else tol
+
+
 class AJDCUnmixer(Separator):
     """Jointly diagonalize a :class:`Cospectra`, and transform its signal to sources.
 
@@ -40,8 +47,10 @@ class AJDCUnmixer(Separator):
     ----------
     solver : {"lbfgs", "pham", "ffdiag", "uwedge", "jacobi", "gevd"}, default="lbfgs"
         See :func:`ajdc_sklearn.ajd.joint_diagonalize`.
-    tol : float, default=1e-6
-        The solver's stopping threshold; for the default, the largest relative gradient.
+    tol : float or "auto", default="auto"
+        The solver's stopping threshold; for the default solver, the largest relative gradient.
+        ``"auto"`` stops where sampling noise would be all that is left to fit: from 1e-2 for a
+        few minutes of 64 channels down to 1e-4. With other solvers it is 1e-6.
     max_iter : int, default=1000
         Stop after this many iterations, with a ``ConvergenceWarning``.
     reweight : bool, default=False
@@ -85,7 +94,7 @@ class AJDCUnmixer(Separator):
     def __init__(
         self,
         solver: str = "lbfgs",
-        tol: float = 1e-6,
+        tol: float | str = "auto",
         max_iter: int = 1000,
         *,
         reweight: bool = False,
@@ -128,11 +137,22 @@ class AJDCUnmixer(Separator):
                 np.concatenate([matrices, extra]),
                 weights[np.r_[rows, extra_rows]],
             )
-        solution = solve(given, given_weights, self.solver, self.tol, self.max_iter, init)
+        tol = self._tolerance(members, len(whitener))
+        solution = solve(given, given_weights, self.solver, tol, self.max_iter, init)
         if not self.reweight:
             return solution
         signatures = np.unique(members.signature[rows], return_inverse=True)[1]
-        return reweight(matrices, weights[rows], signatures, solution, self.tol, self.max_iter)
+        return reweight(matrices, weights[rows], signatures, solution, tol, self.max_iter)
+
+    def _tolerance(self, members: DiagonalizationSet, n_sources: int) -> float:
+        """The gradient's entries have a sampling error of one over the root of the number of
+        samples. The more sources, the further the largest of them lies above the usual one."""
+        if self.tol != "auto" or self.solver != "lbfgs":
+            return plain_tolerance(self.tol)
+        n_signatures = len(set(members.signature))
+        error = (n_signatures / max(members.n_samples.sum(), 1)) ** 0.5
+        # With one signature the criterion is flatter, and a small gradient lies further out.
+        return float(np.clip(n_signatures * (n_sources / 64) ** 3 * error, *_AUTO_RANGE))
 
     def __sklearn_tags__(self) -> Tags:
         return tag_cospectra_input(super().__sklearn_tags__())

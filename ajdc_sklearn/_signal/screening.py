@@ -97,7 +97,12 @@ def _by_block(function: np.ufunc, samples: np.ndarray, size: int) -> np.ndarray:
     """Reduce each block of samples, in the way that is quickest for their order in memory."""
     if samples.strides[2] == samples.itemsize:
         return function.reduceat(samples, np.arange(0, samples.shape[2], size), axis=2)
-    return function.reduce(samples.reshape(*samples.shape[:2], -1, size), axis=3)
+    if size % 8 or not samples.swapaxes(1, 2).flags.c_contiguous:
+        return function.reduce(samples.reshape(*samples.shape[:2], -1, size), axis=3)
+    # NumPy's inner loop runs over eight samples of all the channels.
+    n_records, n = samples.shape[:2]
+    wide = function.reduce(samples.swapaxes(1, 2).reshape(n_records, -1, size // 8, 8 * n), axis=2)
+    return function.reduce(wide.reshape(n_records, -1, 8, n), axis=2).swapaxes(1, 2)
 
 
 def _rare_peaks(excess: np.ndarray) -> np.ndarray:

@@ -23,10 +23,11 @@ def time_set(
     settings: IntervalSettings,
     rough_unmixing: Callable[[], np.ndarray],
     n_jobs: int | None,
+    scales: np.ndarray | None = None,
 ) -> DiagonalizationSet:
     """Pool the intervals. ``rough_unmixing`` is called only if they have to be clustered."""
     segmenter, limit = settings.segmenter, settings.max_intervals
-    segments = Segments(stretches, segmenter, n_jobs, keep=limit is not None)
+    segments = Segments(stretches, segmenter, n_jobs, limit is not None, scales)
     cells = _number_intervals(segments, settings)
     if limit is not None and cells.max() >= limit:
         powers = _mean_by(cells, segments.powers(rough_unmixing()))

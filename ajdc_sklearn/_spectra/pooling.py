@@ -1,5 +1,6 @@
 """One streaming pass from a signal to its spectra and its diagonalization set."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,6 +19,12 @@ from .rounding import hidden_rounding, rounding_density
 from .sample_weights import weighted_stretches
 from .segments import Segments
 from .settings import Settings
+
+# From this size on, the transform runs in float32.
+_SINGLE_CHANNELS, _SINGLE_VALUES = 32, 2**19
+# Where drift or mains has this many times the power of the band, their rounding error could pass
+# for a source, and the transform is repeated in float64.
+_MOST_OUT_OF_BAND = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +60,18 @@ def pool(
     if groups is not None:
         stretches = balance_groups(stretches, groups, settings.welch, settings.n_jobs)
     stretches = [s for s in stretches if s.stack.shape[2] >= settings.welch.length]
-    pooled = pool_frequencies(stretches, settings)
+    scales = _single_scales(stretches, settings.welch)
+    pooled = pool_frequencies(stretches, settings, scales)
+    if (
+        scales is not None
+        and (scales**2 > _MOST_OUT_OF_BAND * np.diag(pooled.total))[np.diag(pooled.total) > 0].any()
+    ):
+        pooled, scales = pool_frequencies(stretches, settings), None
     if settings.intervals is None:
         return pooled
-    times = time_set(stretches, settings.intervals, lambda: rough_unmixing(pooled), settings.n_jobs)
+    times = time_set(
+        stretches, settings.intervals, lambda: rough_unmixing(pooled), settings.n_jobs, scales
+    )
     return with_times(pooled, times, settings)
 
 
@@ -73,9 +88,29 @@ def _screened_stretches(
     return weighted_stretches(signal, conditions)
 
 
-def pool_frequencies(stretches: list[Stretch], settings: Settings) -> Pooled:
+def _single_scales(stretches: list[Stretch], welch: Segmenter) -> np.ndarray | None:
+    """How far each channel swings over some seconds, if the signal is large enough for float32."""
+    stacks = [stretch.stack for stretch in stretches]
+    n_values = sum(math.prod(stack.shape) for stack in stacks)
+    if stacks[0].shape[1] < _SINGLE_CHANNELS or n_values < _SINGLE_VALUES:
+        return None
+    if any(np.any(stretch.gains != 1) for stretch in stretches):  # Groups differ in scale.
+        return None
+    stack = max(stacks, key=lambda each: math.prod(each.shape))
+    size, swings = min(stack.shape[2], 8 * welch.length), []
+    for share in (0, 0.5, 1):
+        row, start = int(share * (len(stack) - 1)), int(share * (stack.shape[2] - size))
+        block = np.asarray(stack[row : row + 1, :, start : start + size])[0, :, :: size // 64 + 1]
+        swings.append(np.subtract(block, block[:, :1], dtype=float).std(axis=1))
+    scales = np.max(swings, axis=0)
+    return scales if scales.all() else None
+
+
+def pool_frequencies(
+    stretches: list[Stretch], settings: Settings, scales: np.ndarray | None = None
+) -> Pooled:
     welch = settings.welch
-    segments = Segments(stretches, welch, settings.n_jobs)
+    segments = Segments(stretches, welch, settings.n_jobs, scales=scales)
     spectra, counts = segments.pool(segments.condition, cross=settings.quadrature)
     rounding = rounding_density(stretches, welch.sfreq) * welch.resolution * welch.n_bins
     mean = weighted_sum(counts / counts.sum(), spectra.real) * welch.resolution

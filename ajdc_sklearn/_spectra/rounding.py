@@ -43,10 +43,12 @@ def hidden_rounding(spectra: np.ndarray) -> np.ndarray:
     )
     if not gaps.size:
         return np.zeros(len(power))
-    faint = np.linalg.eigh(correlation)[1][:, gaps[-1]] * scales
-    density = spectra @ faint @ faint
-    passed = density[density > 0.1 * density.max()]
-    white = len(passed) >= 5 and np.median(passed) > 0.6 * np.quantile(passed, 0.9)
+    filters = np.linalg.eigh(correlation)[1][:, gaps[-1] :] * scales[:, None]
+    densities = np.einsum("ck,fck->fk", filters, spectra @ filters)
+    passed = densities[densities[:, 0] > 0.1 * densities[:, 0].max()]
+    faint, *others = np.median(passed, axis=0) > 0.6 * np.quantile(passed, 0.9, axis=0)
+    # Among sources that are all white themselves, a faint one may be real.
+    white = len(passed) >= 5 and faint and not all(others)
     return values[gaps[-1]] * power * white
 
 

@@ -41,6 +41,9 @@ class _Chunk(NamedTuple):
 class Segments:
     """All segments of some stretches, numbered in order.
 
+    With ``scales``, a size for each channel, they are transformed in float32. Their products are
+    always summed in float64.
+
     Attributes
     ----------
     record, position, condition, weight : ndarray of shape (n_segments,)
@@ -53,8 +56,10 @@ class Segments:
         segmenter: Segmenter,
         n_jobs: int | None = None,
         keep: bool = False,
+        scales: np.ndarray | None = None,
     ) -> None:
-        self.segmenter = segmenter
+        self.segmenter, self._scales = segmenter, scales
+        self._dtype = np.dtype(float if scales is None else np.float32)
         self.n_channels: int = stretches[0].stack.shape[1]
         self._n_jobs = count_threads(n_jobs)
         counts = np.concatenate(
@@ -73,7 +78,7 @@ class Segments:
             self.weight = self.weight * np.concatenate(means)
         self._gain = by_segment("gains")
         self._chunks = list(self._plan(stretches))
-        n_bytes = 16 * segmenter.n_bins * self.n_channels * len(self.record)
+        n_bytes = 2 * self._dtype.itemsize * segmenter.n_bins * self.n_channels * len(self.record)
         self._kept: dict[int, np.ndarray] | None = {} if keep and n_bytes <= _KEEP_BYTES else None
 
     def map(self, function: Callable[[np.ndarray, slice], _Result]) -> Iterator[_Result]:
@@ -103,28 +108,36 @@ class Segments:
         n_bands = len(each_bin if bins is None else bins)
 
         def products(coefficients: np.ndarray, numbers: slice) -> list[tuple[int, np.ndarray]]:
+            here = cells[numbers]
+            present, sizes = np.unique(here, return_counts=True)
             if not uniform:
                 coefficients = coefficients * factors[numbers, None]
-            here = cells[numbers]
-            present = np.unique(here)
             if len(present) == 1:
-                return [(present[0], multiply(coefficients, bins))]
+                return [(present[0], multiply(coefficients.astype(float, copy=False), bins))]
+            members = np.split(np.argsort(here, kind="stable"), np.cumsum(sizes)[:-1])
             return [
-                (cell, multiply(coefficients.compress(here == cell, axis=2), bins))
-                for cell in present
+                (cell, multiply(coefficients.take(own, axis=2).astype(float, copy=False), bins))
+                for cell, own in zip(present, members, strict=True)
             ]
 
         shape = len(counts), n_bands, self.n_channels, self.n_channels
         check_size("Cospectra", shape, _SMALLER)
         sums = np.zeros(shape, complex if cross else float)
-        for chunk in self.map(products):
+        # Kept coefficients are joined, so that each cell takes one product and not one a chunk.
+        whole = self._kept and len(self._kept) == len(self._chunks) and len(counts) > 1
+        chunks = [products(self._kept_together(), slice(None))] if whole else self.map(products)
+        for chunk in chunks:
             for cell, product in chunk:
                 sums[cell] += product
         sums /= counts[:, None, None, None]
+        if self._scales is not None:
+            sums *= np.outer(self._scales, self._scales)
         return sums, counts
 
     def powers(self, filters: np.ndarray | None = None) -> np.ndarray:
         """Each segment's density summed over the bins, per channel or per row of ``filters``."""
+        if filters is not None and self._scales is not None:
+            filters = (filters * self._scales).astype(self._dtype)
 
         def power(coefficients: np.ndarray, _: slice) -> np.ndarray:
             rows = coefficients.reshape(-1, self.n_channels)
@@ -133,16 +146,23 @@ class Segments:
             parts = rows.reshape(-1, coefficients.shape[2], rows.shape[1])
             return np.einsum("fsc,fsc->sc", parts, parts)
 
-        return np.concatenate(list(self.map(power))) * self._gain[:, None]
+        powers = np.concatenate(list(self.map(power))) * self._gain[:, None]
+        return powers * self._scales**2 if filters is None and self._scales is not None else powers
+
+    def _kept_together(self) -> np.ndarray:
+        assert self._kept is not None
+        parts = [self._kept[start] for start in sorted(self._kept)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
     def _coefficients(self, chunk: _Chunk) -> np.ndarray:
         if self._kept and chunk.segments.start in self._kept:
             return self._kept[chunk.segments.start]
         shape = self.segmenter.n_bins, 2, chunk.segments.stop - chunk.segments.start
-        coefficients, stop = np.empty((*shape, self.n_channels)), 0
+        coefficients, stop = np.empty((*shape, self.n_channels), self._dtype), 0
         for stack, records, times, n_segments in chunk.pieces:
             start, stop = stop, stop + n_segments
-            self.segmenter.coefficients(stack[records, :, times], coefficients[:, :, start:stop])
+            block, out = stack[records, :, times], coefficients[:, :, start:stop]
+            self.segmenter.coefficients(block, out, self._scales)
         if self._kept is not None:
             self._kept[chunk.segments.start] = coefficients
         return coefficients

@@ -24,6 +24,8 @@ _MAX_HALVINGS = 12
 _PATIENCE = 10
 # float32 halves the cost of an iteration and resolves the gradient well down to this size.
 _SINGLE_PRECISION_TOL = 1e-5
+# A tolerance from here up is so far above its error that float64 need not confirm it.
+_SINGLE_PRECISION_END = 1e-3
 # Below this size the matrix product is too small a part of an iteration for float32 to pay.
 _SINGLE_PRECISION_SIZE = 24
 
@@ -126,6 +128,10 @@ def _descend(
     return Solution(point.unmixing, n_iter, size <= tol)
 
 
+def ends_in_single(n_sources: int, tol: float) -> bool:
+    return n_sources >= _SINGLE_PRECISION_SIZE and tol >= _SINGLE_PRECISION_END
+
+
 def lbfgs(
     matrices: np.ndarray,
     weights: np.ndarray,
@@ -143,6 +149,8 @@ def lbfgs(
     if single and len(init) >= _SINGLE_PRECISION_SIZE:
         coarse = _Criterion(matrices, weights, np.float32)
         early = _descend(coarse, init, history, max(tol, _SINGLE_PRECISION_TOL), max_iter)
+        if early.converged and ends_in_single(len(init), tol):
+            return early
     double = _Criterion(matrices, weights, np.float64)
     late = _descend(double, early.unmixing, history, tol, max_iter - early.n_iter)
     return late._replace(n_iter=early.n_iter + late.n_iter)

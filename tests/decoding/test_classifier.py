@@ -60,8 +60,8 @@ def test_the_relevant_sources_are_the_true_ones_with_the_right_sign():
     assert likeness.max(axis=1).min() > 0.9
     assert decoder.relevance_[3] > 0.99 > 0.2 > np.median(decoder.relevance_)
     assert ((decoder.weights_[1, :4] > 0) == (found == 0)).all()
-    titles = [ax.get_title() for ax in RelevanceDisplay.from_estimator(decoder, NAMES).ax_[:2]]
-    assert sorted(title[-5:] for title in titles) == ["for 0", "for 1"]
+    titles = [ax.get_title() for ax in RelevanceDisplay.from_estimator(decoder, NAMES).ax_]
+    assert {title[-5:] for title in titles if "p = 1.00" in title} == {"for 0", "for 1"}
 
 
 @pytest.mark.parametrize("effect", [1.0, 0.85, 0.7])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ajdc_sklearn import AJDC, amari_index, make_mixture
-from benchmarks.scale import peak_megabytes
+from benchmarks.report import peak_megabytes
 
 
 def test_a_float32_memory_map_is_not_copied(tmp_path):
