@@ -36,7 +36,7 @@ BUDGETS = {
     "FastICA": (peers.fastica, (3, 10, 40, 200)),
     "Picard": (peers.picard, (10, 60, 500)),
     "Infomax": (peers.extended_infomax, (10, 200)),
-    "AMICA": (peers.amica, (50, 500)),
+    "AMICA": (peers.amica, (500,)),
     "pyRiemann": (lambda X, _: peers.pyriemann_ajdc(X, 160), (100,)),
 }
 
@@ -189,7 +189,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", default=parts, choices=parts)
     parser.add_argument("--peers", nargs="+", default=list(BUDGETS), choices=BUDGETS)
-    parser.add_argument("--people", nargs=5, type=int, default=[12, 12, 12, 2, 12], help="by peer")
+    parser.add_argument("--people", nargs=5, type=int, default=[12, 6, 6, 2, 6], help="by peer")
     parser.add_argument("--cache", help="a folder")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")  # A peer that stops short shows it in its quality.

@@ -78,7 +78,7 @@ class Segments:
             self.weight = self.weight * np.concatenate(means)
         self._gain = by_segment("gains")
         self._chunks = list(self._plan(stretches))
-        n_bytes = 2 * self._dtype.itemsize * segmenter.n_bins * self.n_channels * len(self.record)
+        n_bytes = 16 * segmenter.n_bins * self.n_channels * len(self.record)
         self._kept: dict[int, np.ndarray] | None = {} if keep and n_bytes <= _KEEP_BYTES else None
 
     def map(self, function: Callable[[np.ndarray, slice], _Result]) -> Iterator[_Result]:
@@ -124,7 +124,8 @@ class Segments:
         check_size("Cospectra", shape, _SMALLER)
         sums = np.zeros(shape, complex if cross else float)
         # Kept coefficients are joined, so that each cell takes one product and not one a chunk.
-        whole = self._kept and len(self._kept) == len(self._chunks) and len(counts) > 1
+        kept = (self._kept or {}).values()
+        whole = len(kept) == len(self._chunks) and sum(k.nbytes for k in kept) <= _KEEP_BYTES / 4
         chunks = [products(self._kept_together(), slice(None))] if whole else self.map(products)
         for chunk in chunks:
             for cell, product in chunk:
