@@ -10,6 +10,6 @@ def require(module: str, extra: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
-            f"This needs {module.partition('.')[0]}, which cannot be imported. In your clone of "
-            f'ajdc-sklearn, run: pip install ".[{extra}]"'
+            f"This needs {module.partition('.')[0]}, which cannot be imported. Add it to your "
+            f'installation with: pip install "ajdc-sklearn[{extra}]"'
         ) from error

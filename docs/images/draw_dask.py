@@ -1,4 +1,4 @@
-"""Draw dask.png from the tasks that the example in docs/dask.md runs."""
+"""Draw dask.png from the tasks that the example in docs/grid-search.md runs."""
 
 import re
 from pathlib import Path
@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 HERE = Path(__file__).parent
 
 if __name__ == "__main__":
-    (block,) = re.findall(r"```python\n(.*?)```", (HERE.parent / "dask.md").read_text(), re.S)
+    block = re.findall(r"```python\n(.*?)```", (HERE.parent / "grid-search.md").read_text(), re.S)[
+        -1
+    ]
     setup, run = block.split('if __name__ == "__main__":')
     example: dict = {"__name__": "__main__"}
     exec(setup, example)
