@@ -31,7 +31,10 @@ def open_cnt(path: Path) -> Inst:
     moves = np.abs(np.diff(words.reshape(n_rows, -1, 2).astype(float), axis=0)).mean(axis=0)
     width = 4 if np.median(moves[:, 1]) < 0.05 * np.median(moves[:, 0]) else 2
     arguments: dict = {"data_format": f"int{8 * width}"}
-    if size < 2e9 and "recompute_n_samples" in inspect.signature(mne.io.read_raw_cnt).parameters:
-        stated = field(_N_SAMPLES, "<i4") * width * n_channels
-        arguments["recompute_n_samples"] = not 0.9 * n_bytes < stated <= n_bytes
+    stated = field(_N_SAMPLES, "<i4") * width * n_channels
+    if size < 2e9 and not 0.9 * n_bytes < stated <= n_bytes:
+        if "recompute_n_samples" in inspect.signature(mne.io.read_raw_cnt).parameters:
+            arguments["recompute_n_samples"] = True
+        elif 0 < stated < n_bytes:
+            raise ValueError("its header understates its length, which takes a newer MNE to mend")
     return mne.io.read_raw_cnt(path, **arguments)

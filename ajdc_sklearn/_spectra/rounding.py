@@ -46,9 +46,9 @@ def hidden_rounding(spectra: np.ndarray) -> np.ndarray:
     filters = np.linalg.eigh(correlation)[1][:, gaps[-1] :] * scales[:, None]
     densities = np.einsum("ck,fck->fk", filters, spectra @ filters)
     passed = densities[densities[:, 0] > 0.1 * densities[:, 0].max()]
-    faint, *others = np.median(passed, axis=0) > 0.6 * np.quantile(passed, 0.9, axis=0)
-    # Among sources that are all white themselves, a faint one may be real.
-    white = len(passed) >= 5 and faint and not all(others)
+    evenness = np.median(passed, axis=0) / np.quantile(passed, 0.9, axis=0)
+    # Among sources that are white themselves, a faint one may be real.
+    white = len(passed) >= 5 and evenness[0] > 0.78 and np.min(evenness[1:]) < 0.45
     return values[gaps[-1]] * power * white
 
 

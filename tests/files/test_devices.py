@@ -2,6 +2,7 @@
 
 import shlex
 import struct
+from inspect import signature
 
 import mne
 import numpy as np
@@ -169,6 +170,10 @@ def test_neuroscan_in_either_width_whatever_its_header_says(tmp_path, dtype, sta
         struct.pack_into("<2f", header, 919 + 75 * row, np.cos(row), np.sin(row) + row / 9)
         struct.pack_into("<f8xf", header, 959 + 75 * row, 204.8, 0.01)
     (tmp_path / "a.cnt").write_bytes(header + digits.tobytes() + struct.pack("<Bii", 2, 0, 0))
+    if stated == 77 and "recompute_n_samples" not in signature(mne.io.read_raw_cnt).parameters:
+        with pytest.raises(ValueError, match="newer MNE"):
+            read_recording(tmp_path / "a.cnt", ReadOptions())
+        return
     with mne.use_log_level("error"):
         raw = read_recording(tmp_path / "a.cnt", ReadOptions()).raw
     assert_allclose(raw.get_data().T, digits * 1e-8, rtol=1e-6)
