@@ -57,11 +57,16 @@ def beside_twins(rounds: int) -> Iterator[list[str]]:
 def inside_ajdc(rounds: int) -> Iterator[list[str]]:
     mixtures = [make_mixture(random_state=seed) for seed in range(10)]
     X, sfreq, _ = eeglab()
-    fits = race({name: partial(AJDC(sfreq, solver=name).fit, X) for name in SOLVERS}, rounds)
+    fits = race(
+        {name: partial(AJDC(sfreq, solver=name, tol=1e-6).fit, X) for name in SOLVERS}, rounds
+    )
     for solver, (seconds, fitted) in fits.items():
         errors = [
             np.median([amari_index(model.fit(m.X).components_ @ m.mixing) for m in mixtures])
-            for model in (AJDC(128, solver=solver), AJDC(128, solver=solver, reweight=True))
+            for model in (
+                AJDC(128, solver=solver, tol=1e-6),
+                AJDC(128, solver=solver, tol=1e-6, reweight=True),
+            )
         ]
         iterations = f"{fitted.n_iter_}" + ("" if fitted.converged_ else ", not converged")
         yield [solver, *(f"{error:.4f}" for error in errors), f"{seconds:.2f}", iterations]
