@@ -46,9 +46,10 @@ def hidden_rounding(spectra: np.ndarray) -> np.ndarray:
     filters = np.linalg.eigh(correlation)[1][:, gaps[-1] :] * scales[:, None]
     densities = np.einsum("ck,fck->fk", filters, spectra @ filters)
     passed = densities[densities[:, 0] > 0.1 * densities[:, 0].max()]
+    passed = passed[:, np.quantile(passed, 0.9, axis=0) > 0]  # A flat channel has no spectrum.
     evenness = np.median(passed, axis=0) / np.quantile(passed, 0.9, axis=0)
     # Among sources that are white themselves, a faint one may be real.
-    white = len(passed) >= 5 and evenness[0] > 0.78 and np.min(evenness[1:]) < 0.45
+    white = len(passed) >= 5 and evenness[0] > 0.78 and np.min(evenness[1:], initial=1) < 0.45
     return values[gaps[-1]] * power * white
 
 
