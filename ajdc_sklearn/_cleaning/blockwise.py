@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from .._signal.lazy import LazyArray, Samples
+from .._signal.lazy import LazyArray, Samples, precision
 from .._signal.signal import Signal, runs
 from .evidence import ratio
 from .frames import bridged, frame_length
@@ -20,10 +20,6 @@ _MARGIN_SECONDS = 4
 _LOST, _LOST_SECONDS = 0.75, 0.5
 # A sample is mostly gone if the usual channel keeps under this share of its swing.
 _MOSTLY_GONE = 0.4
-
-
-def _precision(samples: Samples) -> np.dtype:
-    return np.dtype(np.float32 if samples.dtype == np.float32 else float)
 
 
 class Pass:
@@ -49,7 +45,7 @@ class Pass:
                 partial(self._read, index, stack),
                 signal.n_channels,
                 range(stack.shape[2]),
-                dtype=_precision(stack),
+                dtype=precision(stack),
             )
             for index, stack in enumerate(signal.stacks)
         ]
@@ -66,7 +62,7 @@ class Pass:
 
     def _epochs(self) -> np.ndarray:
         data = self._signal.data
-        result = np.empty(data.shape, _precision(data))
+        result = np.empty(data.shape, precision(data))
         step = max(1, self._size // data.shape[2])
         for start in range(0, len(data), step):
             rows = slice(start, start + step)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.matching import Match
 from .._separation.separator import Separator
-from .._signal.lazy import LazyArray
+from .._signal.lazy import LazyArray, precision
 from .._signal.signal import Signal
 from .gating import SHORTEST_SECONDS, Gate
 from .stretches import by_stretch
@@ -15,7 +15,7 @@ from .stretches import by_stretch
 
 def as_floats(samples: np.ndarray) -> np.ndarray:
     """A copy in float64, or in float32 if that is what it is."""
-    return samples.astype(np.float32 if samples.dtype == np.float32 else np.float64)
+    return samples.astype(precision(samples))
 
 
 def silence(sources: Signal, excluded: np.ndarray) -> Signal:
@@ -79,7 +79,7 @@ def remove_in_blocks(
         taken = patterns[:, excluded] @ artifact[:, start:stop]
         return np.subtract(samples if keep_residual else kept @ samples, taken, out=taken)
 
-    dtype = np.dtype(np.float32 if stack.dtype == np.float32 else float)
+    dtype = precision(stack)
     return signal.with_data(LazyArray(read, len(kept), range(stack.shape[2]), dtype=dtype).T)
 
 

@@ -73,10 +73,10 @@ def run_clean(arguments: Namespace) -> int:
 def _chosen(tasks: list[Task], only: list[Path] | None) -> list[Task]:
     if only is None:
         return tasks
-    names = [t.source if t.root is None else t.source.relative_to(t.root) for t in tasks]
+    names = [task.name for task in tasks]
     if unknown := [str(name) for name in only if name not in names]:
         raise ValueError(f"--only names {unknown}. Give paths within the input, as in {names[0]}.")
-    return [task for task, name in zip(tasks, names, strict=True) if name in only]
+    return [task for task in tasks if task.name in only]
 
 
 def _here(

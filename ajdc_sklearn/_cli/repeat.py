@@ -15,7 +15,7 @@ def repeat_command(task: Task, arguments: Namespace, model: Model) -> list[str]:
     words = ["ajdc", "clean", _path(task.root or task.source)]
     places = {"-o": task.output, "--report": task.report, "--save-model": task.model}
     if task.root is not None:
-        words += ["--only", _path(task.source.relative_to(task.root))]
+        words += ["--only", _path(task.name)]
         given = arguments.output, arguments.report, arguments.save_model
         places = dict(zip(places, given, strict=True))
     for option, place in places.items():

@@ -66,7 +66,7 @@ def is_ours(file: Path) -> bool:
 
 
 def _row(task: Task, error: str | None) -> _Row:
-    name = str(task.source if task.root is None else task.source.relative_to(task.root))
+    name = str(task.name)
     if error is not None:
         return _Row({"recording": name, "status": "failed", "doubts": error})
     if (record := read_record(task)) is None:

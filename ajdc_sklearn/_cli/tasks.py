@@ -23,6 +23,11 @@ class Task(NamedTuple):
     model: Path | None
 
     @property
+    def name(self) -> Path:
+        """The source's path within its input folder, or else as it was given."""
+        return self.source if self.root is None else self.source.relative_to(self.root)
+
+    @property
     def in_study(self) -> bool:
         return self.root is not None and bids.is_study(self.root)
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._base.inputs import check_orientation, read_sfreq, remember_channels
 from .._base.matching import Use
 from .._base.transformer import SignalTransformer
+from .._signal.lazy import precision
 from .._signal.signal import Signal
 from .._spectra.power import band_power
 from .._spectra.settings import check_bands, window_length
@@ -113,8 +114,7 @@ class BandPower(SignalTransformer):
             power = np.stack([self._power_of_spans(record, window) for record in records])
         if self.log:
             power = np.log(np.maximum(power, np.finfo(float).tiny))
-        single = signal.stacks[0].dtype == np.float32
-        return power.reshape(len(power), -1).astype(np.float32 if single else np.float64)
+        return power.reshape(len(power), -1).astype(precision(signal.stacks[0]))
 
     def _power_of_spans(self, record: Signal, window: int) -> np.ndarray:
         """The mean over the Welch segments of all the spans of one record."""

@@ -4,6 +4,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._base.transformer import SignalTransformer
+from .._signal.lazy import precision
 from .._signal.signal import Signal
 
 
@@ -15,4 +16,4 @@ class EpochsTransformer(SignalTransformer):
 
 
 def like_input(table: np.ndarray, signal: Signal) -> np.ndarray:
-    return table.astype(np.float32) if signal.stacks[0].dtype == np.float32 else table
+    return table.astype(precision(signal.stacks[0]), copy=False)

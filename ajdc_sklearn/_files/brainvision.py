@@ -5,7 +5,6 @@ the files itself. From a BrainVision source, the markers and the header's furthe
 """
 
 import re
-from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -93,7 +92,7 @@ def _markers(recording: Recording, source: Path | None) -> list[str]:
         section = decode(original.read_bytes()).partition("[Marker Infos]")[2].partition("\n[")[0]
         markers, new = re.findall(r"^Mk\d+=([^\r\n]*)", section, re.M), recording.added()
     else:
-        start = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
+        start = recording.start()
         markers = [f"New Segment,,1,1,0,{start:%Y%m%d%H%M%S%f}"] if start else []
         new = np.arange(len(raw.annotations))
     sfreq, n_times, onsets = raw.info["sfreq"], int(raw.n_times), recording.onsets()

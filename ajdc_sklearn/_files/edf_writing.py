@@ -7,7 +7,7 @@ does every sample of the channels that are not EEG.
 
 import re
 import warnings
-from datetime import date, timedelta
+from datetime import date
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from pathlib import Path
 
@@ -224,11 +224,11 @@ def _day(day: date | None) -> str:
 
 def _new_header(recording: Recording) -> tuple[Fields, Decimal]:
     """The fields on the person and the start, and the part of a second that they leave out."""
-    raw, person = recording.raw, recording.raw.info["subject_info"] or {}
+    person = recording.raw.info["subject_info"] or {}
     name = "_".join(filter(None, (person.get(f"{n}_name") for n in ("first", "middle", "last"))))
     sex = {1: "M", 2: "F"}.get(person.get("sex", 0), "X")
     code, birthday = _ascii(person.get("his_id") or "X")[:24], _day(person.get("birthday"))
-    start = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
+    start = recording.start()
     day = start if start and 1985 <= start.year <= 2084 else None
     return {
         "patient": f"{code} {sex} {birthday} {_ascii(name or 'X')[:40]}",

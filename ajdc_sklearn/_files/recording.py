@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -102,6 +103,11 @@ class Recording:
         step = multiple * max(1, BLOCK_SIZE // (len(scales) * multiple))
         for start in range(0, raw.n_times, step):
             yield raw.get_data(None, start, min(start + step, raw.n_times)) * scales
+
+    def start(self) -> datetime | None:
+        """The time of the first sample, if it is known."""
+        date = self.raw.info["meas_date"]
+        return date and date + timedelta(seconds=self.raw.first_time)
 
     def onsets(self) -> np.ndarray:
         """The annotations' onsets, in seconds from the first sample."""

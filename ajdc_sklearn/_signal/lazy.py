@@ -73,6 +73,11 @@ class LazyArray:
 Samples: TypeAlias = np.ndarray | LazyArray
 
 
+def precision(samples: Samples) -> np.dtype:
+    """That of a result: float32 stays float32, and all else becomes float64."""
+    return np.dtype(np.float32) if samples.dtype == np.float32 else _DOUBLE
+
+
 def load(samples: Samples) -> np.ndarray:
     """Read a record piece by piece, straight into one array."""
     if not isinstance(samples, LazyArray):
