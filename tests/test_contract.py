@@ -3,13 +3,17 @@
 import ast
 import inspect
 import json
+from dataclasses import replace
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import ajdc_sklearn
+
+from .truth import assert_close
 
 ROOT = Path(ajdc_sklearn.__file__).parent
 # Each public name of release 0.1.0, with its arguments; a star marks one that is keyword-only.
@@ -72,3 +76,19 @@ def test_a_released_name_keeps_its_arguments_in_their_places(name):
     positional, *keywords = f", {RELEASED[name]}".split(", *")
     assert (", " + ", ".join(now)).startswith(positional)
     assert {f"*{keyword}" for keyword in keywords} <= set(now)
+
+
+def test_cospectra_take_their_sample_weight_in_its_released_place(epoched):
+    weights = 1.0 * (np.arange(len(epoched.X)) < 6)
+    transformer = ajdc_sklearn.CospectraTransformer(128, signatures=["frequency"])
+    plain, fewer = transformer.fit_transform(epoched.X), transformer.fit_transform(epoched.X[:6])
+    leading = plain.signal, plain.settings, None, None, plain.weighting, None
+    assert plain.sample_weight is None
+    assert ajdc_sklearn.Cospectra(*leading, "classes").target == "classes"
+    for weighted in (
+        ajdc_sklearn.Cospectra(*leading, weights),
+        replace(plain, sample_weight=weights),
+    ):
+        assert_close(weighted.sample_weight, weights)
+        assert_close(weighted[4:8].sample_weight, [1, 1, 0, 0])
+        assert_close(weighted.diagonalization_set.matrices, fewer.diagonalization_set.matrices)

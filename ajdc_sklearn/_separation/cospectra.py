@@ -44,6 +44,8 @@ class Cospectra:
     weights : ndarray of shape (n_matrices,)
     projection : ndarray of shape (n, n_channels) or None
         The whitener of ``SubspaceReducer``.
+    sample_weight : ndarray or None
+        The weight of each epoch, or of each sample of one recording.
     """
 
     signal: Signal
@@ -52,17 +54,28 @@ class Cospectra:
     groups: np.ndarray | None = None
     weighting: Weighting = field(default_factory=lambda: Weighting(by_non_diagonality=False))
     projection: np.ndarray | None = None
+    sample_weight: np.ndarray | None = None
     target: str = "auto"
     # Shared with the copies that later steps make, so that the signal is pooled and weighed once.
     _memo: list[Pooled] = field(default_factory=list)
     _weighed: list[tuple[Pooled, Weighting, np.ndarray]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        """Keep ``sample_weight`` equal to the signal's weights, which are what is pooled."""
+        given: Any = self.sample_weight
+        if isinstance(given, str):  # Released programs may pass the target in this place.
+            vars(self)["target"] = given
+        elif given is not None and given is not self.signal.weights:
+            weighted = replace(self.signal, weights=np.asarray(given, dtype=float))
+            vars(self).update(signal=weighted, _memo=[])
+        vars(self)["sample_weight"] = self.signal.weights
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_weighed": []}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A cache knows an unloaded Raw by its file's name alone, so the samples may be new."""
-        vars(self).update(state)
+        vars(self).update(state, sample_weight=state["signal"].weights)
         context = self.signal.context
         if not (changed := changed_files(context.files)):
             return
@@ -71,10 +84,6 @@ class Cospectra:
             vars(self).update(signal=replace(self.signal, context=context), _memo=[])
         else:
             warn_of_changed_files(changed)
-
-    @property
-    def sample_weight(self) -> np.ndarray | None:
-        return self.signal.weights
 
     @property
     def sfreq(self) -> float:
@@ -189,7 +198,9 @@ class Cospectra:
             return self
         groups = None if self.groups is None else self.groups[indices]
         signal = self.signal.take(indices)
-        chosen = replace(self, signal=signal, labelling=None, groups=groups, _memo=[])
+        chosen = replace(
+            self, signal=signal, labelling=None, groups=groups, sample_weight=None, _memo=[]
+        )
         if self.labelling is None or self.signal.is_continuous:
             return chosen
         return replace(chosen, labelling=self.labelling.take(indices))
