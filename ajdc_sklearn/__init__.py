@@ -1,8 +1,12 @@
 """Blind source separation of EEG by joint diagonalization of cospectra, for scikit-learn."""
 
+from ._cleaning.bursts.remover import BurstRemover
+from ._cleaning.channels.repairer import ChannelRepairer
 from ._cleaning.cleaner import Cleaner
-from ._cleaning.remover import ArtifactRemover
-from ._cleaning.stream import Stream
+from ._cleaning.engine.log import CleaningLog
+from ._cleaning.engine.stream import Stream
+from ._cleaning.mains.remover import MainsRemover
+from ._cleaning.sources.remover import ArtifactRemover
 from ._decoding.band_power import BandPower
 from ._decoding.classifier import AJDCClassifier
 from ._decoding.features import AJDCFeatures
@@ -42,10 +46,14 @@ __all__ = [
     "ArtifactRemover",
     "BandPower",
     "BlockUnmixer",
+    "BurstRemover",
+    "ChannelRepairer",
     "Cleaner",
+    "CleaningLog",
     "Cospectra",
     "CospectraTransformer",
     "DiagonalizationSet",
+    "MainsRemover",
     "NonDiagonalityWeighter",
     "Recenter",
     "ReductionWarning",

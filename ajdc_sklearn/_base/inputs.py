@@ -35,6 +35,10 @@ def check_orientation(signal: Signal) -> None:
 def check_separable(signal: Signal) -> None:
     if signal.n_channels < 2:
         raise ValueError("X has one channel (n_features = 1), and separation needs at least two.")
+    check_channel_count(signal)
+
+
+def check_channel_count(signal: Signal) -> None:
     if signal.n_channels > MAX_CHANNELS:
         raise ValueError(
             f"X has {signal.n_channels} channels, over the limit of {MAX_CHANNELS}. Check that "

@@ -47,8 +47,9 @@ class Use(NamedTuple):
 class Match:
     """The ``given`` signal, and the ``adapted`` one, as the fit would have recorded it.
 
-    What is taken out of the adapted signal, times ``back``, is to be taken out of the given one,
-    and times ``to_spare`` out of the ``spare`` channels: those that were bad in the fit.
+    If the two differ, the adapted signal is ``forth`` times the given one. What is taken out of
+    it, times ``back``, is to be taken out of the given one, and times ``to_spare`` out of the
+    ``spare`` channels: those that were bad in the fit.
     """
 
     given: Signal
@@ -56,6 +57,7 @@ class Match:
     back: np.ndarray | None = None
     spare: Signal | None = None
     to_spare: np.ndarray | None = None
+    forth: np.ndarray | None = None
 
     def restore(self, cleaned: Signal) -> list[Signal]:
         """From the cleaned adapted signal to the cleaned given one, and its spare channels."""
@@ -74,14 +76,20 @@ class Match:
         return results
 
 
-def match(estimator: Estimator, signal: Signal, use: Use) -> Match:
+def check_stated(estimator: Estimator, signal: Signal, use: Use) -> None:
+    """The part of :func:`match` that reads no samples: channels, rate and kind of sensors."""
     match_channels(estimator, signal)
     if use.sfreq is not None:
         read_sfreq(use.sfreq, signal)
+    if use.footprint is not None and not signal.matched:
+        _check_sensors(use.footprint, signal)
+
+
+def match(estimator: Estimator, signal: Signal, use: Use) -> Match:
+    check_stated(estimator, signal, use)
     fit = use.footprint
     if fit is None or signal.matched:
         return Match(signal, signal)
-    _check_sensors(fit, signal)
     probed, adapted = probe_covariance(signal), replace(signal, matched=True)
     difference = find_difference(fit, signal, probed)
     described = signal.context.types is not None
@@ -103,7 +111,7 @@ def match(estimator: Estimator, signal: Signal, use: Use) -> Match:
     if error > _EXACT:
         _warn(difference.causes, f"so the sources are estimates, off by about {error:.0%}")
     forth = np.eye(signal.n_channels) - difference.directions @ gain
-    found = Match(signal, adapted.with_data(signal.project(forth)), forth)
+    found = Match(signal, adapted.with_data(signal.project(forth)), forth, forth=forth)
     return _with_patterns(found, fit, difference) if use.on_sensors else found
 
 
@@ -173,7 +181,7 @@ def _error(use: Use, uncertainty: np.ndarray) -> float:
 def _with_patterns(found: Match, fit: Footprint, difference: Difference | None) -> Match:
     """Find how a source shows where the fit could not see, from the new data themselves."""
     signal, n = found.given, found.given.n_channels
-    forth = np.eye(n) if found.back is None else found.back
+    forth = np.eye(n) if found.forth is None else found.forth
     if difference is not None:
         # Where the new data obey a constraint, such as a zero mean, that settles the pattern.
         directions, constraints = difference.directions, difference.constraints

@@ -145,9 +145,12 @@ class SignalTransformer(_AnyOutput, _TableOutput, BaseEstimator):  # type: ignor
 
     def _signal(self, X: SignalLike, names: tuple[str, ...] | None = None) -> Signal:
         """The signal in ``X``. Where NaN is to be omitted, it lies outside the spans."""
-        signal = as_signal(X, names)
+        signal = self._as_signal(X, names)
         omit = check_choice("nan_policy", self.nan_policy, ("raise", "omit")) == "omit"
         return signal.without_nan() if omit else signal
+
+    def _as_signal(self, X: SignalLike, names: tuple[str, ...] | None) -> Signal:
+        return as_signal(X, names)
 
     def _as_output(self, X: Any, result: Any) -> Output:
         if isinstance(result, Signal):

@@ -1,1 +1,1 @@
-"""Recognize artifacts, and take them out of a signal."""
+"""Cleaning: ``Cleaner``, a folder for each of its four stages, and the engine that runs them."""

@@ -1,5 +1,6 @@
 """Channels that a user names: as references for artifacts, or as bad."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -10,6 +11,11 @@ import numpy as np
 from .._signal.signal import Signal
 
 Channels: TypeAlias = str | int | Sequence[str | int]
+# EOG and ECG leads by their names, which may have a prefix such as "EEG " or a suffix like "-Ref".
+REFERENCE_NAMES = {
+    "eog": re.compile(r"eog|^(loc|roc)\b(?!\W*\d)", re.IGNORECASE),  # LOC-1 is a depth contact
+    "ecg": re.compile(r"e[ck]g", re.IGNORECASE),
+}
 
 
 def listed(channels: Channels | None) -> list[str | int]:

@@ -1,55 +1,52 @@
 """The one recipe for unattended cleaning."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from .._arguments import check_number
-from .._base.footprint import take_footprint
-from .._base.inputs import check_orientation, check_separable, read_sfreq, remember_channels
 from .._base.matching import Use
-from .._base.transformer import SignalTransformer
-from .._signal.mne_objects import annotate
+from .._signal.reading import as_signal
 from .._signal.signal import Signal
-from .._types import Estimator, Inst, Labels, Output, SignalLike
-from .auxiliary import Channels, find_rows, listed, with_auxiliary
-from .blockwise import Pass
-from .bursts import learn_bursts
-from .channel_stage import Findings, examine_channels
-from .evidence import band_passed, equal_stacks
-from .excerpt import take_excerpt
-from .mains import NOMINAL, find_mains
-from .source_stage import choose_sources, source_filter, without_sources
+from .._types import Estimator, Labels, SignalLike
+from .arguments import check_kind, is_auto, is_off, read_stage, shared_rate
+from .auxiliary import Channels, listed, with_auxiliary
+from .blocks import equal_stacks, unstack
+from .bursts.remover import BurstRemover
+from .channels.repairer import ChannelRepairer, interpolated
+from .engine.chain import Chain
+from .engine.estimator import EngineEstimator, check_fit_input, has_background
+from .engine.excerpt import Excerpt, take_excerpt
+from .engine.stage import Stage, subtract_artifact
+from .mains.remover import MainsRemover
+from .sources.echoes import Echoes
+from .sources.remover import ArtifactRemover
+from .sources.selection import fit_remover, frozen_adaptation, learn_echoes, source_stage
+from .sources.stage import LocalRemoval
 from .stages import Stages
-from .stream import Stream
-
-# With less than this, in seconds and in hertz, a background cannot be told from an artifact.
-_SHORTEST_FIT, _LOWEST_RATE = 5.0, 30.0
-_UNREPAIRED = "BAD_unrepaired"
 
 
-class Cleaner(SignalTransformer):
+class Cleaner(EngineEstimator):
     """Clean a recording unattended: of mains, bad channels, artifact sources and bursts.
 
     ``clean`` answers in the kind of object that it is given, and ``transform`` in an array. Both
-    keep the reference, the rank and each good channel's level. ``False`` turns a stage off.
+    keep the reference, the rank and each good channel's level. ``False`` turns a stage off. A
+    stage may also be given as its own estimator, whose settings a grid search then reaches.
 
     Parameters
     ----------
     sfreq : float, optional
         Sampling rate in hertz. An MNE object brings its own.
-    mains : "auto", float or False, default="auto"
+    mains : "auto", float, MainsRemover or False, default="auto"
         The nominal frequency; ``"auto"`` tries 50 and 60 Hz. Lines that do not stand out stay.
-    bad_channels : "auto", names or indices, or False, default="auto"
+    bad_channels : "auto", names or indices, ChannelRepairer or False, default="auto"
         The channels to keep out of the fit and to estimate from the others. Those that an MNE
-        object marks as bad are left as they are.
-    sources : "auto", detector names or indices, or False, default="auto"
+        object marks as bad are left as they are, unless the repairer has ``repair_marked``.
+    sources : "auto", detector names or indices, ArtifactRemover or False, default="auto"
         The sources to take out where they stand above their background. ``"auto"`` is
-        ``["eog", "ecg", "muscle"]``, and whatever resembles one of ``references``.
-    bursts : "auto", float or False, default="auto"
+        ``["eog", "ecg", "muscle"]``, and whatever resembles one of ``references``. An
+        ``ArtifactRemover`` brings its own ``exclude`` and ``removal``, and may lack an unmixer.
+    bursts : "auto", float, BurstRemover or False, default="auto"
         How far a burst must stand out, as a multiple of the default. Lower removes more.
     references : names or indices, default=()
         Channels that record artifacts only, such as a gyroscope. They are left as they are.
@@ -69,8 +66,7 @@ class Cleaner(SignalTransformer):
     remover_ : ArtifactRemover or None
         The source stage, fitted to the good channels. Its ``exclude_`` may be edited.
     bursts_ : ndarray of shape (n_bands, 2)
-        The bands in hertz in which bursts are sought. ``find_bad_spans`` tells where they were
-        past repair.
+        The bands in hertz from which bursts are removed. ``inspect`` tells where they were.
     sfreq_ : float
 
     Examples
@@ -88,10 +84,10 @@ class Cleaner(SignalTransformer):
         self,
         sfreq: float | None = None,
         *,
-        mains: str | float | bool | None = "auto",
-        bad_channels: Channels | bool | None = "auto",
-        sources: Sequence[int | str] | str | bool | None = "auto",
-        bursts: str | float | bool | None = "auto",
+        mains: str | float | MainsRemover | bool | None = "auto",
+        bad_channels: Channels | ChannelRepairer | bool | None = "auto",
+        sources: Sequence[int | str] | str | ArtifactRemover | bool | None = "auto",
+        bursts: str | float | BurstRemover | bool | None = "auto",
         references: Channels = (),
         unmixer: Estimator = None,
         nan_policy: str = "raise",
@@ -110,155 +106,106 @@ class Cleaner(SignalTransformer):
 
         ``y`` is not used.
         """
-        nominal = _setting(self.mains, NOMINAL, lambda hz: (_positive("mains", hz),))
-        threshold = _setting(self.bursts, 1.0, lambda times: _positive("bursts", times))
-        sources = _setting(self.sources, "auto", lambda chosen: chosen)
+        mains = read_stage("mains", self.mains, MainsRemover, "frequency")
+        repairer = read_stage("bad_channels", self.bad_channels, ChannelRepairer, "channels")
+        bursts = read_stage("bursts", self.bursts, BurstRemover, "threshold")
+        check_kind("sources", self.sources, ArtifactRemover)
         signal = self._signal(X)
-        sfreq = read_sfreq(self.sfreq, signal)
-        check_orientation(signal)
-        signal, held_out = with_auxiliary(signal, self.references)
-        own = np.setdiff1d(np.arange(signal.n_channels), held_out)
-        check_separable(signal.pick(own) if held_out else signal)
-        signal.check_finite()
-        whole = take_excerpt(signal, sfreq)
-        covariance = np.cov(_band_passed(whole.data, sfreq))
-        excerpt = whole.pick(own) if held_out else whole
-        if excerpt.lengths.sum() < _SHORTEST_FIT * sfreq or sfreq < _LOWEST_RATE:
-            warnings.warn(
-                f"X has {excerpt.lengths.sum() / sfreq:.3g} usable s at {sfreq:g} Hz. Finding "
-                f"artifacts takes {_SHORTEST_FIT:g} s and {_LOWEST_RATE:g} Hz, so at most flat "
-                "channels and mains are treated. Fit on more data.",
-                stacklevel=2,
-            )
-            sources = threshold = None
+        stated_rate = shared_rate(self.sfreq, [mains, repairer, self.sources, bursts])
+        sfreq = check_fit_input(signal, stated_rate)
+        signal, own = self._without_references(signal)
 
-        mains_hz, mains = find_mains(excerpt.data, sfreq, nominal) if nominal else (None, None)
+        whole = excerpt = take_excerpt(_pick(signal, own), sfreq)
+        stages = Stages(sfreq, own, np.arange(len(own)))
+        bad_channels: dict = {}
+        if repairer is not None:
+            stages, bad_channels = _examine(repairer, signal, excerpt, stages)
+        if len(stages.good) < len(own):
+            # The other stages learn as if the bad channels had never been recorded.
+            excerpt = take_excerpt(signal.pick(stages.good_rows), sfreq)
         if mains is not None:
-            excerpt = _after(mains.remove, excerpt)
-        findings = self._examine(signal, excerpt, own, sfreq)
-        good = excerpt.pick(findings.good)
-        remover = choose_sources(good, sfreq, sources, self.unmixer)
-        good, echoes = without_sources(good, remover)
-        bursts = None if threshold is None else learn_bursts(good.data, sfreq, threshold)
+            mains._learn(excerpt, sfreq)
+            excerpt = _after(mains._stage, excerpt, sfreq)
 
-        labels = signal.channel_names or range(signal.n_channels)
-        self.sfreq_ = sfreq
-        self.mains_ = mains_hz
-        self.mains_lines_ = np.empty(0) if mains is None else np.sort(mains.lines)
-        self.bad_channels_ = {labels[own[row]]: why for row, why in findings.reasons.items()}
+        remover = echoes = None
+        finds_sources = not is_off(self.sources) and len(stages.good) > 1
+        if has_background(excerpt, sfreq):
+            if finds_sources:
+                sources = "auto" if is_auto(self.sources) else self.sources
+                remover = fit_remover(excerpt.signal, sfreq, sources, self.unmixer)
+                stages = replace(stages, adaptation=frozen_adaptation(remover, excerpt.signal))
+                if isinstance(
+                    stage := source_stage(remover, None, stages.adaptation), LocalRemoval
+                ):
+                    echoes = learn_echoes(remover, stage, excerpt.signal.data)
+            if bursts is not None:
+                stage = source_stage(remover, echoes, stages.adaptation)
+                bursts._learn(_after(stage, excerpt, sfreq), sfreq)
+                stages = replace(stages, bursts=bursts._stage)
+
+        self.mains_ = None if mains is None else mains.frequency_
+        self.mains_lines_ = np.empty(0) if mains is None else mains.lines_
+        self.bad_channels_ = bad_channels
         self.remover_ = remover
-        self.bursts_ = np.empty((0, 2)) if bursts is None else bursts.bands
-        self._stages = Stages(sfreq, own, findings.good, mains, None, bursts, findings.repair)
-        self._echoes = echoes
-        self._footprint = take_footprint(signal, covariance) if covariance.any() else None
-        remember_channels(self, signal)
+        self.bursts_ = np.empty((0, 2)) if stages.bursts is None else stages.bursts.bands
+        self._stages: Stages = replace(stages, mains=None if mains is None else mains._stage)
+        self._echoes: Echoes | None = echoes
+        self._remember(signal, whole, own, sfreq)
         return self
 
-    def clean(self, X: SignalLike) -> Output:
-        """A new array, list or MNE object like ``X``.
+    def _without_references(self, signal: Signal) -> tuple[Signal, np.ndarray]:
+        """The signal with the named reference channels attached, and the rows of the others."""
+        of_remover = self.sources.references if isinstance(self.sources, ArtifactRemover) else ()
+        signal, rows = with_auxiliary(signal, listed(self.references) + listed(of_remover))
+        if not (own := np.setdiff1d(np.arange(signal.n_channels), rows)).size:
+            raise ValueError("references names every channel of X. Leave some to be cleaned.")
+        return signal, own
 
-        A Raw gets a ``BAD_unrepaired`` annotation on each stretch that was past repair.
-        """
-        return self._clean_into(X, lambda cleaned, *spare: cleaned.rebuild(*spare))
+    def _as_signal(self, X: SignalLike, names: tuple[str, ...] | None) -> Signal:
+        if names is not None:
+            return as_signal(X, names, self._stages.marked)
+        if isinstance(self.bad_channels, ChannelRepairer):
+            return self.bad_channels._as_signal(X, None)
+        return as_signal(X)
 
-    def _clean_into(self, X: SignalLike, build: Callable[..., Output]) -> Output:
-        """``build`` reads the cleaned signals, which are computed meanwhile, into the result."""
-        signals, work = self._clean(X)
-        result = build(*signals)
-        annotate(result, work.bad_spans(), _UNREPAIRED)
-        _warn_if_most_is_gone(work)
-        return result
+    def _interpolated_marks(self) -> tuple[str, ...]:
+        return interpolated(self._stages.marked, self.bad_channels_)
 
-    def find_bad_spans(self, X: SignalLike) -> list[np.ndarray]:
-        """For each recording or epoch of ``X``, rows (start, stop) in seconds that are past repair:
-        bursts filled nearly all directions there, or every channel stood still, or one was NaN."""
-        signals, work = self._clean(X)
-        signals[0].loaded()
-        return work.bad_spans()
-
-    def stream(self) -> Stream:
-        """A new :class:`Stream`, which cleans chunks as they come."""
-        self._check_fitted()
-        return Stream(
-            self._all_stages(), self.n_features_in_, getattr(self, "feature_names_in_", None)
-        )
-
-    def _examine(self, signal: Signal, excerpt: Signal, own: np.ndarray, sfreq: float) -> Findings:
-        named = _setting(self.bad_channels, "auto", listed)
-        if named is None:
-            return Findings({}, np.arange(len(own)), None)
-        rows = None
-        if named != "auto":
-            rows = np.flatnonzero(np.isin(own, find_rows(signal, named, "bad_channels"))).tolist()
-        filtered = _band_passed(excerpt.data, sfreq)
-        return examine_channels(filtered, np.hstack(excerpt.data), sfreq, excerpt.context, rows)
-
-    def _all_stages(self) -> Stages:
-        return replace(self._stages, sources=source_filter(self.remover_, self._echoes))
+    def _chain(self) -> Chain:
+        stages = self._stages
+        steps = stages.steps(source_stage(self.remover_, self._echoes, stages.adaptation))
+        return self._make_chain(steps, stages.own, stages.good_rows)
 
     def _use(self) -> Use:
-        filters = np.empty((0, self.n_features_in_))
-        shares = None
-        if (found := source_filter(self.remover_, None)) is not None:
-            rows = self._stages.own[self._stages.good]
-            filters = found.filters @ np.eye(self.n_features_in_)[rows]
-            shares = (found.patterns**2).sum(axis=0)
-        return Use(self.sfreq_, self._footprint, filters, shares, on_sensors=True)
-
-    def _clean(self, X: SignalLike) -> tuple[list[Signal], Pass]:
-        found = self._match(X)
-        if found.given.context.is_average:
-            raise ValueError(
-                "Cleaner compares with the background of single trials, which an Evoked has lost. "
-                "Clean the Epochs, and average them."
-            )
-        found.adapted.check_finite()
-        work = Pass(self._all_stages(), found.adapted)
-        return found.restore(work.cleaned), work
-
-    def _transform(self, X: SignalLike) -> Signal:
-        signals, work = self._clean(X)
-        cleaned = signals[0].loaded()
-        _warn_if_most_is_gone(work)
-        return cleaned
+        """The result rests on the filters of the removed sources, each by its pattern's power."""
+        if (stage := source_stage(self.remover_, None, self._stages.adaptation)) is None:
+            return super()._use()
+        filters = stage.filters @ np.eye(self.n_features_in_)[self._stages.good_rows]
+        return super()._use()._replace(filters=filters, shares=(stage.patterns**2).sum(axis=0))
 
 
-def unrepaired_spans(cleaned: Inst) -> np.ndarray:
-    """The rows (start, stop), in seconds from the first sample, that ``clean`` marked in a Raw."""
-    if not hasattr(cleaned, "first_time"):
-        return np.empty((0, 2))
-    notes = cleaned.annotations[cleaned.annotations.description == _UNREPAIRED]
-    return np.c_[notes.onset, notes.onset + notes.duration] - cleaned.first_time
+def _pick(signal: Signal, rows: np.ndarray) -> Signal:
+    return signal if len(rows) == signal.n_channels else signal.pick(rows)
 
 
-def _setting(value: Any, automatic: Any, read: Any) -> Any:
-    """None for a stage that is off."""
-    if value is None or (isinstance(value, bool | np.bool_) and not value):
-        return None
-    is_auto = isinstance(value, bool | np.bool_) or (isinstance(value, str) and value == "auto")
-    return automatic if is_auto else read(value)
+def _examine(
+    repairer: ChannelRepairer, signal: Signal, excerpt: Excerpt, stages: Stages
+) -> tuple[Stages, dict]:
+    """Fit the repairer. Its indices count the excerpt's channels, and the caller's all of them."""
+    if (named := repairer._named_rows(signal, "bad_channels")) is not None:
+        repairer.set_params(channels=np.flatnonzero(np.isin(stages.own, named)).tolist())
+    repairer._learn(excerpt, stages.sfreq)
+    reasons = {
+        channel if isinstance(channel, str) else int(stages.own[channel]): why
+        for channel, why in repairer.bad_channels_.items()
+    }
+    found = replace(stages, good=repairer._good, repair=repairer._stage, marked=repairer._marked)
+    return found, reasons
 
 
-def _positive(name: str, value: Any) -> float:
-    return check_number(f"{name}, unless 'auto' or False,", value, above=0)
-
-
-def _band_passed(records: list[np.ndarray], sfreq: float) -> np.ndarray:
-    return band_passed(records, sfreq, min(1, sfreq / 8), min(40, 0.45 * sfreq))
-
-
-def _after(remove: Any, excerpt: Signal) -> Signal:
-    stacks = equal_stacks(excerpt.data)
-    for stack in stacks:
-        remove(stack)
-    return excerpt.with_data([record for stack in stacks for record in stack])
-
-
-def _warn_if_most_is_gone(work: Pass) -> None:
-    if (share := work.share_gone()) > 0.5:
-        warnings.warn(
-            f"Most of the signal was removed in {share:.0%} of the time. Check the result. If X is "
-            "another recording than the fitted one, fit on X; or else raise bursts, or choose the "
-            "sources yourself.",
-            stacklevel=4,
-        )
+def _after(stage: Stage | None, excerpt: Excerpt, sfreq: float) -> Excerpt:
+    """The excerpt as a stage leaves it."""
+    if stage is None:
+        return excerpt
+    stacks = equal_stacks(excerpt.signal.data)
+    return excerpt.with_blocks(unstack([subtract_artifact(stage, s, sfreq) for s in stacks]))

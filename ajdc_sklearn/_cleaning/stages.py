@@ -1,52 +1,47 @@
-"""The fitted stages of a Cleaner, run one after the other on plain arrays."""
+"""What a Cleaner has fitted, and the order in which its stages run."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from .bursts import OVERLAP, Bursts
-from .frames import frame_length
-from .mains import Mains
-from .repair import Repair
-from .source_filter import SourceFilter
+from .bursts.stage import Bursts
+from .channels.stage import Repair
+from .engine.chain import Step
+from .engine.stage import Stage
+from .mains.stage import Mains
 
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """Mains and the repair act on the ``own`` rows, the others on the ``good`` ones of those."""
+    """All but the source stage, which follows the editable ``exclude_`` of the Cleaner's remover.
+
+    ``own`` are the rows of the input that are cleaned, as opposed to reference channels, and
+    ``good`` numbers those of them that are not bad. ``marked`` names the channels that were read
+    although the input marked them as bad. ``adaptation`` serves a frozen unmixer.
+    """
 
     sfreq: float
     own: np.ndarray
     good: np.ndarray
     mains: Mains | None = None
-    sources: SourceFilter | None = None
     bursts: Bursts | None = None
     repair: Repair | None = None
+    marked: tuple = ()
+    adaptation: np.ndarray | None = None
 
-    def steps(self, samples: np.ndarray, lost: np.ndarray) -> Iterator[str]:
-        """Change the own rows ``(n_records, n_own, n_times)`` in place, naming each stage done.
+    @property
+    def good_rows(self) -> np.ndarray:
+        return self.own[self.good]
 
-        ``lost`` ``(n_records, n_times)`` gets the share of the background that went with bursts.
-        """
-        if self.mains is not None:
-            self.mains.remove(samples)
-        yield "mains"
-        whole = len(self.good) == samples.shape[1]
-        good = samples if whole else samples[:, self.good]
-        if self.sources is not None:
-            self.sources.remove(good)
-        if not whole:
-            samples[:, self.good] = good
-        yield "sources"
-        if self.bursts is not None:
-            hop = frame_length(self.sfreq) // OVERLAP
-            nearest = (np.arange(samples.shape[2]) + hop // 2) // hop + 1
-            shares = self.bursts.remove(good)
-            lost[:] = shares[:, nearest.clip(max=shares.shape[1] - 1)]
-            if not whole:
-                samples[:, self.good] = good
-        yield "bursts"
-        if self.repair is not None:
-            self.repair.apply(samples)
-        yield "bad_channels"
+    def steps(self, sources: Stage | None) -> list[Step]:
+        """Line noise goes first, since it would pass for muscle, and blinks before bursts. Bad
+        channels are interpolated last, from channels that are clean."""
+        # A model of format 2 has fitted the line noise of its bad channels too.
+        on_all = self.mains is not None and self.mains.filters.shape[-1] == len(self.own)
+        steps = [
+            ("mains", self.mains, self.own if on_all else self.good_rows),
+            ("sources", sources, self.good_rows),
+            ("bursts", self.bursts, self.good_rows),
+            ("bad_channels", self.repair, self.own),
+        ]
+        return [Step(name, stage, rows) for name, stage, rows in steps if stage is not None]

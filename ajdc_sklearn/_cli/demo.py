@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from .. import AJDC, Cleaner, amari_index, make_mixture
-from .._cleaning.scores import found_by
+from .._cleaning.sources.scores import found_by
 
 _SFREQ, _DURATION, _N_CHANNELS, _N_BLINKS = 128, 60, 16, 15
 

@@ -92,8 +92,10 @@ def _clean(
         check_suits(saved, before, arguments)
         model = saved
     progress.stage = "cleaning"
-    after = scratch.enter_context(cleaned_raw(model, before, task.output))
-    found = _facts(recording) | findings(model, before, after, recording.roles)
+    # The report shows the sources as they were separated: without the line noise.
+    keep = [] if task.report is None else ["mains"]
+    after, log = scratch.enter_context(cleaned_raw(model, before, task.output, keep))
+    found = _facts(recording) | findings(model, before, after, log, recording.roles)
     # A saved model also cleans the channels that were bad in its fit.
     untouched = (n for n in found["other_channels"] if saved is None or types[n] != "eeg")
     cleaned = replace(recording, raw=after, untouched=tuple(untouched))
@@ -122,6 +124,7 @@ def _clean(
                 settings=settings,
                 command=command,
                 notes=_messages(caught),
+                log=log,
             )
             drafts[1].write_text(page, encoding="utf-8", errors="replace")
         record = make_record(task, arguments, found, _messages(caught))

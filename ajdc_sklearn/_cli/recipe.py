@@ -5,14 +5,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import AJDC, ArtifactRemover, Cleaner
+from .. import AJDC, ArtifactRemover, Cleaner, CleaningLog
 from .._cleaning.auxiliary import listed
-from .._cleaning.cleaner import unrepaired_spans
-from .._cleaning.exclusion import CLEANING_FMAX
-from .._cleaning.scores import found_by
+from .._cleaning.sources.exclusion import CLEANING_FMAX
+from .._cleaning.sources.scores import found_by
 from .._signal.probing import probe
 from .._signal.reading import as_signal
-from .._signal.signal import Signal
 from .._types import Inst
 
 Model: TypeAlias = Cleaner | ArtifactRemover
@@ -62,16 +60,19 @@ def remover_of(model: Model) -> ArtifactRemover | None:
     return model.remover_ if isinstance(model, Cleaner) else model
 
 
-def findings(model: Model, before: Inst, after: Inst, roles: dict[str, str]) -> dict[str, Any]:
+def findings(
+    model: Model, before: Inst, after: Inst, log: CleaningLog | None, roles: dict[str, str]
+) -> dict[str, Any]:
     """What each stage removed and why, as plain values. ``roles`` has the reader's reasons."""
     cleaned = list(model.feature_names_in_)
     found: dict[str, Any] = {}
-    if isinstance(model, Cleaner):
+    if isinstance(model, Cleaner) and log is not None:
         cleaned = [cleaned[row] for row in model._stages.own]
-        spans = unrepaired_spans(after).round(3)
+        spans = log.unrecoverable_end_to_end().round(3)
         found = {
             "mains": {"frequency": model.mains_, "lines": model.mains_lines_.round(2).tolist()},
             "bad_channels": dict(model.bad_channels_),
+            "dropouts": {name: round(s, 3) for name, s in log.dropout_seconds().items()},
             "bursts": {
                 "unrepaired_seconds": float(np.diff(spans).sum().round(3)),
                 "unrepaired": spans.tolist(),
@@ -94,7 +95,7 @@ def findings(model: Model, before: Inst, after: Inst, roles: dict[str, str]) -> 
         if name not in cleaned
     }
     others |= {name: "a reference" for name in others if name in listed(model.references)}
-    share = _power_removed(*(as_signal(each, tuple(cleaned)) for each in (before, after)))
+    share = _power_removed(*_powers(before, after, log, cleaned))
     return {"channels": cleaned, "other_channels": others, "power_removed": share} | found
 
 
@@ -111,6 +112,8 @@ def describe(found: dict[str, Any]) -> list[str]:
         peaks = ", ".join(f"{line:.1f}" for line in mains["lines"])
         lines.append(f"mains: {mains['frequency']:g} Hz, with lines at {peaks} Hz")
     lines += [f"bad channel {name}: {why}" for name, why in found.get("bad_channels", {}).items()]
+    for name, seconds in found.get("dropouts", {}).items():
+        lines.append(f"channel {name}: saturated or stuck for {seconds:.1f} s, and left so there")
     for source in sources["removed"] if sources else ():
         lines.append(f"source {source['index']}: {'; '.join(source['reasons'])}")
     if (bursts := found.get("bursts")) and bursts["unrepaired"]:
@@ -118,9 +121,19 @@ def describe(found: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _power_removed(before: Signal, after: Signal) -> float:
-    """The share of a usual channel's power that went, on stretches from all over the recording."""
-    old, new = (probe(each, 2**12, n_blocks=12).var(axis=1) for each in (before, after))
+def _powers(
+    before: Inst, after: Inst, log: CleaningLog | None, channels: list[str]
+) -> list[np.ndarray]:
+    """The power of each channel before and after, on stretches from all over the recording."""
+    if log is None:
+        signals = (as_signal(each, tuple(channels)) for each in (before, after))
+        return [probe(signal, 2**12, n_blocks=12).var(axis=1) for signal in signals]
+    powers = [each.sum(axis=1)[np.isin(log.channels, channels)] for each in log.band_power.values()]
+    return [powers[0], powers[-1]]
+
+
+def _power_removed(old: np.ndarray, new: np.ndarray) -> float:
+    """The share of the median channel's power that was removed."""
     return round(float(np.median(1 - new[old > 0] / old[old > 0])), 3) if old.any() else 0.0
 
 

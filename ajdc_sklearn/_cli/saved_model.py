@@ -7,7 +7,7 @@ from typing import Any
 from .. import ArtifactRemover, Cleaner, load
 from .._base.inputs import channel_names
 from .._base.nesting import last_step
-from .._cleaning.exclusion import check_indices
+from .._cleaning.sources.exclusion import check_indices
 from .._signal.context import same_rate
 from .._types import Inst
 from .recipe import Model, remover_of

@@ -1,13 +1,14 @@
 """Clean a long recording into a scratch file, so that its length costs no memory."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
+from .. import Cleaner, CleaningLog
 from .._files.lazy_raw import LazyRaw
 from .._files.recording import BLOCK_SIZE
 from .._signal.signal import Signal
@@ -18,15 +19,26 @@ _FIELDS = ("onset", "duration", "description", "ch_names")
 
 
 @contextmanager
-def cleaned_raw(model: Model, before: Inst, output: Path) -> Iterator[Inst]:
-    """The result of ``model.clean``. If ``before`` lies on its disk, so does this, while in use."""
+def cleaned_raw(
+    model: Model, before: Inst, output: Path, keep: Collection[str]
+) -> Iterator[tuple[Inst, CleaningLog | None]]:
+    """The result of ``model.clean``, and a Cleaner's log, which is to ``keep`` some artifacts.
+
+    If ``before`` lies on its disk, so does the result, while it is in use.
+    """
+
+    def clean(build: Callable[..., Inst]) -> tuple[Inst, CleaningLog | None]:
+        if isinstance(model, Cleaner):
+            return model._clean_with_log(before, build, keep)
+        return build(*model._clean(before)), None
+
     if before.preload:
-        yield model.clean(before)
+        yield clean(lambda first, *spare: first.rebuild(*spare))
         return
     # The system's folder for such files may be memory.
     folder = next(parent for parent in output.absolute().parents if parent.is_dir())
     with tempfile.TemporaryFile(prefix=".ajdc-", dir=folder) as file:
-        yield model._clean_into(before, lambda *signals: _spooled(before, signals, file))
+        yield clean(lambda *signals: _spooled(before, signals, file))
 
 
 def _spooled(before: Inst, signals: tuple[Signal, ...], file: IO[bytes]) -> Inst:

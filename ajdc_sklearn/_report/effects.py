@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import find_peaks
 
-from .._cleaning.cleaner import Cleaner
-from .._cleaning.evidence import band_passed, equal_stacks, ratio
-from .._cleaning.excerpt import take_excerpt
+from .._cleaning.arithmetic import ratio
+from .._cleaning.blocks import band_passed
+from .._cleaning.engine.log import CleaningLog
+from .._cleaning.engine.log_writer import bands_below
 from .._signal.signal import Signal
 from ..plot._curves import spectra
 
-_BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 100))
 _FEWEST_EVENTS = 3
 
 
@@ -42,27 +42,20 @@ class Powers(NamedTuple):
         return ratio(self.levels[0] - self.levels[-1], self.levels[0])
 
 
-def measure_powers(model: object, before: Signal, after: Signal, sfreq: float) -> Powers:
-    """Of an excerpt. The stages of a Cleaner are run on it again, one at a time."""
-    start = take_excerpt(before, sfreq)
-    freqs, density = spectra(start, sfreq)
-    densities = {"": density}
-    if isinstance(model, Cleaner):
-        stages, stacks = model._all_stages(), equal_stacks(start.data)
-        owns = [stack[:, stages.own] for stack in stacks]
-        steps = [stages.steps(own, np.empty(own.shape[::2])) for own in owns]
-        for name, *_ in zip(*steps, strict=True):
-            for stack, own in zip(stacks, owns, strict=True):
-                stack[:, stages.own] = own
-            densities[name] = spectra(Signal([row for s in stacks for row in s]), sfreq)[1]
-    else:
-        densities["sources"] = spectra(take_excerpt(before.like(after.data), sfreq), sfreq)[1]
-    bands = [(low, min(high, sfreq / 2)) for low, high in _BANDS if low < freqs.max(initial=0)]
-    within = np.array([(freqs >= low) & (freqs < high) for low, high in bands]).reshape(
-        -1, len(freqs)
-    )
-    labels = [f"{low:g}-{high:g} Hz" for low, high in bands]
-    return Powers(list(densities)[1:], labels, np.array(list(densities.values())) @ within.T)
+def logged_powers(log: CleaningLog) -> Powers:
+    return Powers(log.stages, _labels(log.bands), np.array(list(log.band_power.values())))
+
+
+def measure_powers(before: Signal, after: Signal, sfreq: float) -> Powers:
+    """For an ArtifactRemover, which has one stage and no log."""
+    (freqs, old), (_, new) = spectra(before, sfreq), spectra(before.like(after.data), sfreq)
+    bands = bands_below(sfreq / 2)
+    within = (freqs >= bands[:, :1]) & (freqs < bands[:, 1:])
+    return Powers(["sources"], _labels(bands), np.array([old, new]) @ within.T)
+
+
+def _labels(bands: np.ndarray) -> list[str]:
+    return [f"{low:g}-{high:g} Hz" for low, high in bands]
 
 
 def event_times(course: np.ndarray, sfreq: float, event: Event) -> np.ndarray:

@@ -1,18 +1,16 @@
 """Put the report together. Every text that comes from a file or a caller is escaped."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from html import escape
 
 import numpy as np
 
 from .._base.inputs import channel_names
 from .._base.matching import Use
-from .._cleaning.blockwise import Pass
-from .._cleaning.cleaner import Cleaner, unrepaired_spans
-from .._cleaning.remover import ArtifactRemover
+from .._cleaning.cleaner import Cleaner
+from .._cleaning.engine.log import CleaningLog
+from .._cleaning.sources.remover import ArtifactRemover
 from .._signal.electrodes import electrode_places
-from .._signal.reading import as_signal
 from .._signal.signal import Signal
 from .._types import Info, Inst
 from ..plot._comparison import compare
@@ -21,7 +19,7 @@ from ..plot._fitted import Fitted
 from ..plot._scalp import channel_types, locate
 from . import sections
 from .choices import command_bar
-from .effects import BEAT, BLINK, event_times, measure_powers
+from .effects import BEAT, BLINK, event_times, logged_powers, measure_powers
 from .maps import head_outline
 from .source_cards import EXCERPT_SECONDS, source_cards, source_summary
 from .template import render_page
@@ -40,13 +38,16 @@ def render_report(
     settings: dict[str, object],
     command: Sequence[str] | None = None,
     notes: Sequence[str] = (),
+    log: CleaningLog | None = None,
 ) -> str:
     """The HTML page for a fitted model, and an MNE object before and after it.
 
     ``command`` repeats the run, once the indices of the sources to remove are appended.
-    ``notes`` are the run's warnings.
+    ``notes`` are the run's warnings. ``log`` is a Cleaner's, with the mains kept, if it is at hand.
     """
-    view = _View(model, before, after)
+    if isinstance(model, Cleaner) and log is None:
+        log = model.inspect(before, keep="mains")
+    view = _View(model, before, after, log)
     sfreq, info, names = view.sfreq, view.info, view.names
     shown = compare(view.before, view.after, sfreq, names, info, duration=EXCERPT_SECONDS)
     back = None
@@ -64,9 +65,10 @@ def render_report(
     if notes:
         items = "".join(f"<p>{escape(note)}</p>" for note in notes)
         body += sections.section("warnings", "Warnings", "", f'<div class="card">{items}</div>')
-    if isinstance(model, Cleaner):
-        body += sections.stage_findings(model, unrepaired_spans(after))
-    body += sections.power_removed(measure_powers(model, *view.signals, sfreq), view.alike, groups)
+    if isinstance(model, Cleaner) and log is not None:
+        body += sections.stage_findings(model, log)
+    powers = measure_powers(*view.signals, sfreq) if log is None else logged_powers(log)
+    body += sections.power_removed(powers, view.alike, groups)
     body += sections.comparison(shown, back, sfreq, view.top)
     body += _locked_means(view, (shown.unit, shown.scale))
     summary, footer = "No sources were separated.", ""
@@ -104,7 +106,9 @@ def render_report(
 class _View:
     """The samples before and after, the sources, and the channels that stand for front and back."""
 
-    def __init__(self, model: ArtifactRemover | Cleaner, before: Inst, after: Inst) -> None:
+    def __init__(
+        self, model: ArtifactRemover | Cleaner, before: Inst, after: Inst, log: CleaningLog | None
+    ) -> None:
         self.before, self.after = self.signals = _read(model, before), _read(model, after)
         self.info: Info = getattr(before, "info", None)
         n = self.before.n_channels
@@ -117,8 +121,8 @@ class _View:
         if self.fitted is not None:
             separator = self.fitted.separator
             self.top, self.patterns = max(self.top, separator.freqs_[-1]), separator.mixing_
-            if isinstance(model, Cleaner):
-                self._separate(model, separator.components_)
+            if isinstance(model, Cleaner) and log is not None:
+                self._separate(model, separator.components_, log)
             else:
                 self.sources = self.before.like(self.fitted.sources(before).data)
         types = channel_types(self.names, self.info)
@@ -128,12 +132,15 @@ class _View:
         order = self.alike[np.argsort(forward)[: np.isfinite(forward).sum()]]
         self.back, self.front = np.sort(order[: min(3, len(order) // 2)]), order[-1:]
 
-    def _separate(self, cleaner: Cleaner, unmixing: np.ndarray) -> None:
+    def _separate(self, cleaner: Cleaner, unmixing: np.ndarray, log: CleaningLog) -> None:
         """The sources are those of the good channels without the mains."""
-        stages = replace(cleaner._stages, bursts=None, repair=None)
-        rows, n = stages.own[stages.good], self.before.n_channels
-        quiet = Pass(stages, self.before).cleaned
-        self.sources = self.before.like(quiet.project(unmixing @ np.eye(n)[rows], check=False))
+        stages, n = cleaner._stages, self.before.n_channels
+        filters = unmixing @ np.eye(n)[stages.good_rows]
+        self.sources = self.before.like(self.before.project(filters, check=False))
+        if "mains" in log.artifacts:
+            mains = self.before.like(Signal(log.artifacts["mains"]).project(filters))
+            for sources, line_noise in zip(self.sources.stacks, mains.stacks, strict=True):
+                sources -= line_noise
         own = np.eye(len(stages.own))[:, stages.good] @ self.patterns
         if (repair := cleaner._stages.repair) is not None:
             own[repair.rows] = repair.weights @ own
@@ -141,7 +148,7 @@ class _View:
 
 
 def _read(model: ArtifactRemover | Cleaner, X: Inst) -> Signal:
-    return model._match(as_signal(X, channel_names(model)), Use()).given.loaded()
+    return model._match(model._as_signal(X, channel_names(model)), Use()).given.loaded()
 
 
 def _locked_means(view: _View, unit: tuple[str, float]) -> str:

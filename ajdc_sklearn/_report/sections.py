@@ -6,6 +6,7 @@ from html import escape
 import numpy as np
 
 from .._cleaning.cleaner import Cleaner
+from .._cleaning.engine.log import CleaningLog
 from .._signal.signal import Signal
 from ..plot._comparison import Comparison
 from ..plot._scalp import Sensors
@@ -33,8 +34,8 @@ def table(rows: dict[str, object]) -> str:
     return f'<div class="card"><table>{"".join(cells)}</table></div>'
 
 
-def stage_findings(cleaner: Cleaner, spans: np.ndarray) -> str:
-    """``spans`` holds the rows (start, stop), in seconds, that were past repair."""
+def stage_findings(cleaner: Cleaner, log: CleaningLog) -> str:
+    spans = log.unrecoverable_end_to_end()
     lines = ", ".join(f"{line:.1f}" for line in cleaner.mains_lines_)
     rows: dict[str, object] = {
         "Mains": f"{cleaner.mains_:g} Hz, with lines at {lines} Hz" if lines else "none found"
@@ -42,6 +43,8 @@ def stage_findings(cleaner: Cleaner, spans: np.ndarray) -> str:
     rows |= {f"Bad channel {name}": why for name, why in cleaner.bad_channels_.items()} or {
         "Bad channels": "none found"
     }
+    for name, seconds in log.dropout_seconds().items():
+        rows[f"Dropouts of {name}"] = f"saturated or stuck for {seconds:.1f} s, and left so there"
     listed = ", ".join(f"{start:.1f}-{stop:.1f}" for start, stop in spans[:_MOST_SPANS])
     more = " and more" * (len(spans) > _MOST_SPANS)
     rows["Bursts"] = (

@@ -5,8 +5,8 @@ from html import escape
 
 import numpy as np
 
-from .._cleaning.remover import ArtifactRemover
-from .._cleaning.scores import found_by
+from .._cleaning.sources.remover import ArtifactRemover
+from .._cleaning.sources.scores import found_by
 from .._separation.separator import Separator
 from .._signal.signal import Signal
 from ..plot._curves import busiest, excerpt, spectra, trace

@@ -14,6 +14,8 @@ DATA_TYPES = ("eeg", "mag", "grad", "seeg", "ecog", "dbs", "csd")
 # MNE's own marks, EEGLAB's, and BrainVision's pauses and resets of the offset. An export may
 # put a marker's type before the text.
 _JOIN = re.compile(r"(comment/)?(edge|boundary$|new segment|dc correction)", re.IGNORECASE)
+# A BAD annotation of no length covers no sample, and is a join only if it is one of these.
+_BAD_JOIN = re.compile(r"bad.?(boundary|acq.?skip)", re.IGNORECASE)
 
 
 def good_channels(info: Info, kinds: Sequence[str]) -> list[str]:
@@ -21,10 +23,11 @@ def good_channels(info: Info, kinds: Sequence[str]) -> list[str]:
     return [str(name) for name, kind in pairs if kind in kinds and name not in info["bads"]]
 
 
-def data_channels(infos: Sequence[Info]) -> list[str]:
-    """The names of the brain channels that no info marks as bad."""
-    bad = {name for info in infos for name in info["bads"]}
-    names = [name for name in good_channels(infos[0], DATA_TYPES) if name not in bad]
+def data_channels(infos: Sequence[Info], marked: Sequence[str] = ()) -> list[str]:
+    """The names of the brain channels that no info marks as bad, and of those ``marked``."""
+    bad = {name for info in infos for name in info["bads"]} - set(marked)
+    pairs = zip(infos[0].ch_names, infos[0].get_channel_types(), strict=True)
+    names = [str(name) for name, kind in pairs if kind in DATA_TYPES and name not in bad]
     if not names:
         raise ValueError(
             "There is no channel to separate: none is of type EEG, MEG, sEEG, ECoG, DBS or CSD "
@@ -34,15 +37,15 @@ def data_channels(infos: Sequence[Info]) -> list[str]:
     return names
 
 
-def check_channels(info: Info, names: Sequence[str]) -> None:
-    """Refuse an info in which one of the separated channels is absent or bad."""
+def check_channels(info: Info, names: Sequence[str], marked: Sequence[str] = ()) -> None:
+    """Refuse an info in which a separated channel is absent, or bad and not among ``marked``."""
     present = set(info.ch_names)
     if missing := [name for name in names if name not in present]:
         raise ValueError(
             f"Channels {missing} are missing. Pass data that have all the separated channels, "
             "or fit on the channels that the recordings share."
         )
-    if bad := [name for name in names if name in info["bads"]]:
+    if bad := [name for name in names if name in info["bads"] and name not in marked]:
         raise ValueError(
             f"Channels {bad} were fitted but are now in info['bads'], and would spoil every "
             "source. Interpolate them, or mark them as bad before the fit."
@@ -75,17 +78,18 @@ def read_context(items: Sequence[Inst], names: tuple[str, ...]) -> Context:
 
 def read_interruptions(raw: Inst) -> tuple[np.ndarray, np.ndarray]:
     """The spans between the BAD annotations and the joins of a Raw, and those joins."""
-    gaps = []
-    notes = raw.annotations
+    gaps, notes, sfreq = [], raw.annotations, raw.info["sfreq"]
     # Onsets count from the start of the acquisition, with or without a measurement date.
     onsets = notes.onset - raw.first_time
     for onset, duration, text in zip(onsets, notes.duration, notes.description, strict=True):
+        start, stop = round(onset * sfreq), round((onset + np.nan_to_num(duration)) * sfreq)
         if text.lower().startswith("bad"):
-            gaps.append((onset, onset + np.nan_to_num(duration)))
+            if stop > start or _BAD_JOIN.match(text):
+                gaps.append((start, stop))
         elif _JOIN.match(text):
             # The duration of EEGLAB's boundary is that of the data already cut out.
-            gaps.append((onset, onset))
-    samples = np.round(np.reshape(gaps, (-1, 2)) * raw.info["sfreq"]).astype(int)
+            gaps.append((start, start))
+    samples = np.array(gaps, dtype=int).reshape(-1, 2)
     joins = np.unique(samples[samples[:, 0] == samples[:, 1], 0])
     return spans_between(samples, raw.n_times), joins[(joins > 0) & (joins < raw.n_times)]
 

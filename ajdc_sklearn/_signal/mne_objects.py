@@ -44,12 +44,16 @@ def quiet_mne() -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class MneOrigin:
-    """The caller's object, and its ``items``, all of one ``kind``, whose ``names`` were read."""
+    """The caller's object, and its ``items``, all of one ``kind``, whose ``names`` were read.
+
+    The channels ``marked`` count as good, whatever the items say.
+    """
 
     original: SignalLike
     items: list[Inst]
     kind: str
     names: tuple[str, ...]
+    marked: tuple[str, ...] = ()
 
     @property
     def spare_names(self) -> tuple[str, ...]:
@@ -65,14 +69,12 @@ class MneOrigin:
     def read(self, names: tuple[str, ...]) -> Any:
         """Samples in the layout of a Signal; NaN where an item lacks a channel or marks it bad."""
         if self.kind == "Epochs":
-            stacks = [
-                _pick(item.get_data(copy=False), _indices(item, names)) for item in self.items
-            ]
+            stacks = [self._pick(item.get_data(copy=False), item, names) for item in self.items]
             if len({stack.shape[2] for stack in stacks}) > 1:
                 return [epoch for stack in stacks for epoch in stack]
             return stacks[0] if len(stacks) == 1 else np.concatenate(stacks)
         records: list[Any] = [
-            _pick(item.data, _indices(item, names)) if self.kind == "Evoked" else _lazy(item, names)
+            self._pick(item.data, item, names) if self.kind == "Evoked" else self._lazy(item, names)
             for item in self.items
         ]
         return records if isinstance(self.original, list | tuple) else records[0].T
@@ -82,7 +84,7 @@ class MneOrigin:
         for signal in signals:
             records, stacks = signal.records(), iter(signal.stacks)
             for copy in copies:
-                picks = _indices(copy, signal.channel_names or ())
+                picks = _indices(copy, signal.channel_names or (), self.marked)
                 if self.kind == "Raw":
                     for start, block in time_blocks(next(stacks)):
                         copy[picks, start : start + block.shape[2]] = block[0]
@@ -91,17 +93,32 @@ class MneOrigin:
                     record[picks] = next(records)
         return copies if isinstance(self.original, list | tuple) else copies[0]
 
+    def _pick(self, samples: np.ndarray, item: Inst, names: Sequence[str]) -> np.ndarray:
+        picked = _pick(samples, _indices(item, names, self.marked))
+        return _finite_where(picked, [name in self.marked for name in names])
 
-def read_mne(X: SignalLike, names: Sequence[str] | None = None) -> Signal:
+    def _lazy(self, raw: Inst, names: Sequence[str]) -> LazyArray:
+        picks, marked = _indices(raw, names, self.marked), [name in self.marked for name in names]
+        return LazyArray(
+            partial(_read_raw, raw, picks, marked=marked), len(names), range(raw.n_times)
+        )
+
+
+def read_mne(
+    X: SignalLike, names: Sequence[str] | None = None, marked: bool | tuple[str, ...] = ()
+) -> Signal:
     """The channels ``names``, or else the good data channels, of an object or a list of them.
 
     A Raw is read piece by piece when its samples are needed, so it is never copied whole.
     """
     items: list[Inst] = list(X) if isinstance(X, list | tuple) else [X]
     kind = _check_items(items)
-    names = tuple(names or data_channels([item.info for item in items]))
+    if isinstance(marked, bool):
+        marked = tuple(name for item in items for name in item.info["bads"] if marked)
+    names = tuple(names or data_channels([item.info for item in items], marked))
+    marked = tuple(name for name in names if name in marked)
     for item in items:
-        check_channels(item.info, names)
+        check_channels(item.info, names, marked)
     context = read_context(items, names)
     if kind == "Epochs":
         # Reading drops rejected epochs in place, so it is done on a copy.
@@ -109,7 +126,7 @@ def read_mne(X: SignalLike, names: Sequence[str] | None = None) -> Signal:
         if not all(map(len, items)):
             raise ValueError("X has no epochs left. See its drop_log, and relax the rejection.")
 
-    origin = MneOrigin(X, items, kind, names)
+    origin = MneOrigin(X, items, kind, names, marked)
     signal = Signal(origin.read(names), context)
     if kind == "Raw":
         spans, joins = map(list, zip(*map(read_interruptions, items), strict=True))
@@ -148,9 +165,9 @@ def _check_items(items: list[Inst]) -> str:
     return shared[0]
 
 
-def _indices(item: Inst, names: Sequence[str]) -> np.ndarray:
-    """The place of each channel, or -1 if it is absent or bad."""
-    bads = item.info["bads"]
+def _indices(item: Inst, names: Sequence[str], marked: Sequence[str]) -> np.ndarray:
+    """The place of each channel, or -1 if it is absent, or bad and not among ``marked``."""
+    bads = set(item.info["bads"]) - set(marked)
     places = {name: index for index, name in enumerate(item.ch_names) if name not in bads}
     return np.array([places.get(name, -1) for name in names])
 
@@ -171,10 +188,15 @@ def _pick(samples: np.ndarray, picks: np.ndarray) -> np.ndarray:
     return samples[..., slice(picks[0], picks[-1] + 1) if (np.diff(picks) == 1).all() else picks, :]
 
 
-def _lazy(raw: Inst, names: Sequence[str]) -> LazyArray:
-    return LazyArray(partial(_read_raw, raw, _indices(raw, names)), len(names), range(raw.n_times))
+def _finite_where(samples: np.ndarray, marked: Sequence[bool]) -> np.ndarray:
+    """A channel that is marked as bad may hold NaN, which must not cost the other channels."""
+    if not any(marked):
+        return samples
+    return np.where(np.array(marked)[:, None] & ~np.isfinite(samples), 0, samples)
 
 
-def _read_raw(raw: Inst, picks: np.ndarray, start: int, stop: int) -> np.ndarray:
+def _read_raw(
+    raw: Inst, picks: np.ndarray, start: int, stop: int, marked: Sequence[bool] = ()
+) -> np.ndarray:
     samples = raw.get_data(picks.clip(0), start, stop)
-    return _pick(samples, np.where(picks < 0, -1, np.arange(len(picks))))
+    return _finite_where(_pick(samples, np.where(picks < 0, -1, np.arange(len(picks)))), marked)

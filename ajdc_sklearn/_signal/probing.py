@@ -10,11 +10,8 @@ from .signal import Signal
 _BLOCK_SAMPLES = 1024
 
 
-def probe(signal: Signal, n_samples: int, n_blocks: int = 8) -> np.ndarray:
-    """About ``n_samples`` usable samples ``(n_channels, m)``, in blocks that each lose their mean.
-
-    Signals with the same spans give the same samples. What is not finite becomes 0.
-    """
+def probe_blocks(signal: Signal, n_blocks: int = 8) -> list[np.ndarray]:
+    """Usable blocks ``(n_channels, n_times)``. Signals with the same spans give the same times."""
     parts = signal.parts()
     ends = [0, *accumulate(part.stack.shape[0] * part.stack.shape[2] for part in parts)]
     n_records = len(signal.data) if not signal.is_continuous else 1
@@ -25,12 +22,21 @@ def probe(signal: Signal, n_samples: int, n_blocks: int = 8) -> np.ndarray:
         stack = parts[index].stack
         row, start = divmod(place - ends[index], stack.shape[2])
         start = max(0, min(start, stack.shape[2] - _BLOCK_SAMPLES))
-        block = np.asarray(stack[row : row + 1, :, start : start + _BLOCK_SAMPLES])[0]
-        block = block[:, :: max(1, block.shape[1] * n_blocks // n_samples)]
+        blocks.append(np.asarray(stack[row : row + 1, :, start : start + _BLOCK_SAMPLES])[0])
+    return blocks
+
+
+def probe(signal: Signal, n_samples: int, n_blocks: int = 8) -> np.ndarray:
+    """About ``n_samples`` samples ``(n_channels, m)``, in blocks that each lose their offset and
+    their linear drift. A block that is not finite becomes 0."""
+    found, blocks = probe_blocks(signal, n_blocks), []
+    for block in found:
+        block = block[:, :: max(1, block.shape[1] * len(found) // n_samples)]
+        ramp = np.arange(block.shape[1]) - (block.shape[1] - 1) / 2
         with np.errstate(invalid="ignore", over="ignore"):
             # Taking off the first sample leaves a flat channel exactly zero.
             block = np.subtract(block, block[:, :1], dtype=np.float64)
             means = block.mean(axis=1, keepdims=True)
-            block -= means
+            block -= means + np.outer(block @ ramp / max(ramp @ ramp, 0.5), ramp)
         blocks.append(block if np.isfinite(means).all() else np.zeros(block.shape))
     return blocks[0] if len(blocks) == 1 else np.hstack([np.empty((signal.n_channels, 0)), *blocks])

@@ -38,14 +38,17 @@ def is_read(X: object) -> bool:
     return not hasattr(X, "columns") and isinstance(getattr(X, "signal", None), Signal)
 
 
-def as_signal(X: SignalLike, names: tuple[str, ...] | None = None) -> Signal:
+def as_signal(
+    X: SignalLike, names: tuple[str, ...] | None = None, marked: bool | tuple[str, ...] = ()
+) -> Signal:
     """Wrap any accepted layout. Numeric arrays are not copied; values are not checked.
 
-    Of an MNE object, take the channels ``names``, or else the good data channels.
+    Of an MNE object, take the channels ``names``, or else the good data channels. ``marked``
+    names channels to read even if they are marked as bad; True stands for all data channels.
     """
     if is_read(X):
         return X.signal  # type: ignore[union-attr]
-    return read_mne(X, names) if is_mne(X) else with_carried(X, _read_arrays(X))
+    return read_mne(X, names, marked) if is_mne(X) else with_carried(X, _read_arrays(X))
 
 
 def _read_arrays(X: Any) -> Signal:

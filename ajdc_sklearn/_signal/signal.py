@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._types import Output, SignalLike
 from .context import Context
@@ -285,7 +286,7 @@ class Signal:
                 )
 
 
-def runs(mask: np.ndarray) -> np.ndarray:
+def runs(mask: ArrayLike) -> np.ndarray:
     """The rows (start, stop) of the runs of True."""
     return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)
 

@@ -8,7 +8,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from .._base.transformer import chosen_output
-from .._cleaning.remover import ArtifactRemover
+from .._cleaning.sources.remover import ArtifactRemover
 from .arrays import ArrayWriter
 from .schema import COLLECTIONS, DATES, ESTIMATORS, OUTPUTS, RECORDS, ROUTED_METHODS, attribute
 

@@ -25,7 +25,20 @@ def _to_version_2(node: _Node) -> None:
             fields["gate"]["fields"]["sources"] = fields["exclude_"]
 
 
-MIGRATIONS: list[Callable[[_Node], None]] = [_to_version_2]
+def _to_version_3(node: _Node) -> None:
+    """Bursts are judged in the bands up to 110 Hz, which are the first five. A Cleaner's stages
+    may serve marked channels and a frozen unmixer, and a remover knows its channels' covariance."""
+    fields = node["fields"]
+    if node["type"] == "Bursts":
+        fields["n_judged"] = 5
+    elif node["type"] == "Stages":
+        del fields["sources"]
+        fields |= {"marked": {"type": "tuple", "items": []}, "adaptation": None}
+    elif node["type"] == "ArtifactRemover" and fields:
+        fields["covariance"] = None
+
+
+MIGRATIONS: list[Callable[[_Node], None]] = [_to_version_2, _to_version_3]
 
 
 def format_version() -> int:

@@ -1,4 +1,4 @@
-"""A pickle names the module of each class, so those of release 0.1.0 stay importable."""
+"""A pickle names the module of each class, so those of earlier releases stay importable."""
 
 import sys
 from types import ModuleType
@@ -9,6 +9,12 @@ from .schema import ESTIMATORS, RECORDS
 _PACKAGE = __name__.partition(".")[0]
 _HOMES = {
     "_artifacts.gating": ("Gate",),
+    "_cleaning.bursts": ("Bursts",),
+    "_cleaning.gating": ("Gate",),
+    "_cleaning.mains": ("Mains",),
+    "_cleaning.remover": ("ArtifactRemover",),
+    "_cleaning.repair": ("Repair",),
+    "_cleaning.source_filter": ("Echoes",),
     "_estimators.ajdc": ("AJDC",),
     "_estimators.artifact_remover": ("ArtifactRemover",),
     "_estimators.band_power": ("BandPower",),
@@ -32,5 +38,6 @@ def serve_old_modules() -> None:
     for home, names in _HOMES.items():
         package = f"{_PACKAGE}.{home.partition('.')[0]}"
         sys.modules.setdefault(package, ModuleType(package))
-        module = sys.modules[f"{_PACKAGE}.{home}"] = ModuleType(f"{_PACKAGE}.{home}")
+        # A module that has become a folder is imported already.
+        module = sys.modules.setdefault(f"{_PACKAGE}.{home}", ModuleType(f"{_PACKAGE}.{home}"))
         vars(module).update({name: classes[name.lstrip("_")] for name in names})

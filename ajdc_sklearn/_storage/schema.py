@@ -15,13 +15,16 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from .._base.footprint import Footprint
-from .._cleaning.bursts import Bursts
+from .._cleaning.bursts.remover import BurstRemover
+from .._cleaning.bursts.stage import Bursts
+from .._cleaning.channels.repairer import ChannelRepairer
+from .._cleaning.channels.stage import Repair
 from .._cleaning.cleaner import Cleaner
-from .._cleaning.gating import Gate
-from .._cleaning.mains import Mains
-from .._cleaning.remover import ArtifactRemover
-from .._cleaning.repair import Repair
-from .._cleaning.source_filter import Echoes
+from .._cleaning.mains.remover import MainsRemover
+from .._cleaning.mains.stage import Mains
+from .._cleaning.sources.echoes import Echoes
+from .._cleaning.sources.gating import Gate
+from .._cleaning.sources.remover import ArtifactRemover
 from .._cleaning.stages import Stages
 from .._decoding.band_power import BandPower
 from .._decoding.classifier import AJDCClassifier
@@ -69,6 +72,7 @@ _SEPARATION = _CHANNELS | {
     "footprint": (Footprint, NoneType),
 }
 _REDUCTION = {"whitener_": "kc", "rank_": Integral}
+_STAGE = _CHANNELS | {"sfreq_": Real, "footprint": (Footprint, NoneType)}
 _FILTERS = {"sfreq_": Real, "filters_": "kc", "patterns_": "kc", "footprint": Footprint}
 
 # The names are part of the format, and stay when a class moves or is renamed.
@@ -113,6 +117,7 @@ ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
             "n_components_": Integral,
             "gate": (Gate, NoneType),
             "named": _OPTIONAL_ARRAY,
+            "covariance": _OPTIONAL_ARRAY,
         },
     ),
     "Cleaner": (
@@ -130,6 +135,15 @@ ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
             "footprint": (Footprint, NoneType),
         },
     ),
+    "MainsRemover": (
+        MainsRemover,
+        _STAGE | {"frequency_": (Real, NoneType), "lines_": "l", "stage": (Mains, NoneType)},
+    ),
+    "ChannelRepairer": (
+        ChannelRepairer,
+        _STAGE | {"bad_channels_": dict, "stage": (Repair, NoneType), "good": "g", "marked": tuple},
+    ),
+    "BurstRemover": (BurstRemover, _STAGE | {"bands_": "bw", "stage": (Bursts, NoneType)}),
     "BandPower": (BandPower, _CHANNELS | {"bands_": "bw", "sfreq_": Real}),
     "AJDCFeatures": (
         AJDCFeatures,
@@ -201,6 +215,7 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
             "whiteners": "bcc",
             "patterns": "bcc",
             "usual": "bw",
+            "n_judged": Integral,
         },
     ),
     "Echoes": (Echoes, {"sources": "k", "patterns": "kec"}),
@@ -216,9 +231,10 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
             "own": "o",
             "good": "g",
             "mains": (Mains, NoneType),
-            "sources": NoneType,
             "bursts": (Bursts, NoneType),
             "repair": (Repair, NoneType),
+            "marked": tuple,
+            "adaptation": _OPTIONAL_ARRAY,
         },
     ),
     "Sources": (

@@ -7,7 +7,7 @@ import numpy as np
 from .._base.inputs import channel_names
 from .._base.matching import Use
 from .._base.nesting import unwrap
-from .._cleaning.remover import ArtifactRemover
+from .._cleaning.sources.remover import ArtifactRemover
 from .._separation.separator import Separator
 from .._signal.reading import as_signal
 from .._signal.signal import Signal

@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from ajdc_sklearn import AJDC, ArtifactRemover, Cleaner
-from ajdc_sklearn._cleaning import blockwise
+from ajdc_sklearn._cleaning.engine import recording
 from benchmarks.measures import mains_peak
 from benchmarks.recordings import MONTAGE, TEN_TWENTY
 
@@ -199,7 +199,7 @@ def test_blocks_leave_no_seams(monkeypatch):
     X = (brain(130) + blinks(26000)).T
     cleaner = Cleaner(SFREQ).fit(X)
     whole = cleaner.clean(X)
-    monkeypatch.setattr(blockwise, "_BLOCK_SIZE", 1)
+    monkeypatch.setattr(recording, "_BLOCK_SIZE", 1)
     assert 0 < np.abs(cleaner.clean(X) - whole).max() < 0.3 * brain().std()
 
 

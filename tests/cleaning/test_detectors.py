@@ -8,7 +8,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 
 from ajdc_sklearn import AJDC, AJDCUnmixer, ArtifactRemover, CospectraTransformer, make_mixture
-from ajdc_sklearn._cleaning.gating import Gate
+from ajdc_sklearn._cleaning.sources.gating import Gate
 from benchmarks import contamination
 from benchmarks.cleaning import for_cleaning
 from benchmarks.recordings import band_pass

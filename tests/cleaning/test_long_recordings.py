@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from ajdc_sklearn import AJDC, ArtifactRemover, Cleaner
-from ajdc_sklearn._cleaning import blockwise, remover
+from ajdc_sklearn._cleaning.engine import recording
+from ajdc_sklearn._cleaning.sources import remover
 from ajdc_sklearn._cli.main import main
 from ajdc_sklearn._files import reading
 
@@ -36,7 +37,7 @@ def test_blocks_give_what_one_piece_gives(monkeypatch, exclude, removal, keep_re
     "model", [Cleaner(SFREQ), ArtifactRemover(AJDC(SFREQ), [0], removal="local")]
 )
 def test_cleaning_takes_little_more_memory_than_its_output(model, monkeypatch):
-    monkeypatch.setattr(blockwise, "_BLOCK_SIZE", 1)
+    monkeypatch.setattr(recording, "_BLOCK_SIZE", 1)
     long = np.tile(X, 60).T
     model.fit(X.T)
     tracemalloc.start()

@@ -1,0 +1,53 @@
+"""Read the stage arguments of a Cleaner: each is off, automatic, a setting, or an estimator."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+
+from .._arguments import check_number, check_sfreq
+from .._signal.context import same_rate
+
+_Stage = TypeVar("_Stage", bound=BaseEstimator)
+
+
+def is_off(value: object) -> bool:
+    return value is None or (isinstance(value, bool | np.bool_) and not value)
+
+
+def is_auto(value: object) -> bool:
+    return value is True or value is np.True_ or (isinstance(value, str) and value == "auto")
+
+
+def check_kind(argument: str, value: object, kind: type) -> None:
+    """Refuse the estimator of another stage."""
+    if isinstance(value, BaseEstimator) and not isinstance(value, kind):
+        raise ValueError(
+            f"{argument} takes a {kind.__name__}, which is fitted anew; got a "
+            f"{type(value).__name__}. To keep a separation, freeze it and pass it as unmixer."
+        )
+
+
+def read_stage(argument: str, value: Any, kind: type[_Stage], setting: str) -> _Stage | None:
+    """A new estimator of that ``kind``, or None. A plain value is its ``setting``."""
+    check_kind(argument, value, kind)
+    if is_off(value):
+        return None
+    if isinstance(value, kind):
+        return clone(value)
+    if is_auto(value):
+        return kind()
+    if setting != "channels":
+        value = check_number(f"{argument}, unless 'auto' or False,", value, above=0)
+    return kind(**{setting: value})
+
+
+def shared_rate(sfreq: float | None, stages: list[object]) -> float | None:
+    """The sampling rate that a Cleaner or any of its stages states."""
+    stated = [sfreq, *(getattr(stage, "sfreq", None) for stage in stages)]
+    rates = [check_sfreq(rate) for rate in stated if rate is not None]
+    if not all(same_rate(rate, rates[0]) for rate in rates):
+        raise ValueError(
+            f"Cleaner and its stages state the sampling rates {rates}. Give sfreq only once."
+        )
+    return rates[0] if rates else None

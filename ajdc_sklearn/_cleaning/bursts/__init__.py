@@ -1,0 +1,1 @@
+"""The stage that removes bursts: movement, chewing and electrode pops."""

@@ -1,0 +1,92 @@
+"""Learn the background that bursts are compared with, from the quieter frames."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..arithmetic import ratio
+from ..blocks import equal_stacks, passband_edge
+from ..engine.drift import without_drift
+from ..engine.frames import Frames, frame_bins, frame_freqs
+from ..engine.stage import Window
+from .local_spectra import LocalSpectra, band_rows
+from .stage import BAND_EDGES, OVERLAP, Bursts
+
+# Muscle shows well below this frequency, which a recording at 250 Hz still holds.
+_HIGHEST_JUDGED_HZ = 110
+# A band that would start above this share of the highest frequency is too narrow, and is merged.
+_HIGHEST_EDGE_SHARE = 0.8
+# The background is this share of the frames. Artifacts may fill all the others.
+_QUIET_SHARE, _FEWEST_FRAMES = 0.6, 20
+# A frame with under this share of the upper quartile's power holds no recording.
+_SILENT = 1e-6
+# The share of a channel's power that is added to every component, so that one which the data lack
+# does not count as raised.
+_RIDGE = 1e-2
+# The usual spread is the median of so many frames, and at least this much: data of one or two
+# sources have none, and any at all must not count as a burst.
+_N_SPREAD_FRAMES, _LEAST_POWER = 200, 0.1
+
+
+def learn_bursts(records: list[np.ndarray], sfreq: float, threshold: float) -> Bursts | None:
+    """The stage for records ``(n_channels, n_times)``, or None if they have too few frames."""
+    bins, n_judged = _band_bins(sfreq, passband_edge(records, sfreq))
+    spectra = np.concatenate(
+        [each for stack in equal_stacks(records) for each in _spectra(stack, sfreq)], axis=1
+    )
+    rows = [band_rows(spectra[None], band) for band in bins]
+    channel_powers = [np.einsum("fmc,fmc->fc", each[0], each[0]) for each in rows[:n_judged]]
+    power = channel_powers[-1].sum(axis=1)
+    live = power > _SILENT * np.quantile(power, 0.75)
+    if live.sum() < _FEWEST_FRAMES:
+        return None
+
+    def quieter(powers: list[np.ndarray]) -> np.ndarray:
+        loudness = np.log(np.array(powers) + np.finfo(float).tiny).sum(axis=0)
+        return live & (loudness <= np.quantile(loudness[live], _QUIET_SHARE))
+
+    # The frames are chosen twice: by the power of the channels, and then by whitened power.
+    quiet = quieter([ratio(p, np.median(p[live], axis=0)).sum(axis=1) for p in channel_powers])
+    first = [LocalSpectra(each, _whiten(each[0, quiet])[0]) for each in rows[:n_judged]]
+    quiet = quieter([band.power[0] for band in first])
+    whiteners, patterns = map(
+        np.array, zip(*(_whiten(each[0, quiet]) for each in rows), strict=True)
+    )
+
+    some = np.flatnonzero(quiet)[:: -(-quiet.sum() // _N_SPREAD_FRAMES)]
+    usual = np.zeros((len(bins), 2))
+    for index, (each, whitener) in enumerate(zip(rows, whiteners, strict=True)):
+        band = LocalSpectra(each, whitener)
+        usual[index, 0] = np.median(band.power[0, quiet])
+        if index < n_judged:
+            usual[index, 1] = np.median(band.spread((np.zeros_like(some), some)))
+    return Bursts(sfreq, threshold, bins, whiteners, patterns, usual.clip(_LEAST_POWER), n_judged)
+
+
+def _spectra(stack: np.ndarray, sfreq: float) -> np.ndarray:
+    window = Window.whole(stack, sfreq)
+    frames = Frames(window, frame_bins(sfreq), OVERLAP)
+    return frames.analyse(without_drift(window, frames.times))
+
+
+def _band_bins(sfreq: float, passband: float) -> tuple[np.ndarray, int]:
+    """The first and the stop bin of each band, and the number of bands that judge.
+
+    Above a low-pass filter the fit has seen no background, so those frequencies cannot judge.
+    """
+    freqs, top = frame_freqs(sfreq, frame_bins(sfreq)), min(passband, _HIGHEST_JUDGED_HZ)
+    lower = [edge for edge in BAND_EDGES if edge < _HIGHEST_EDGE_SHARE * top]
+    judged = np.unique([*np.searchsorted(freqs, lower), np.searchsorted(freqs, top, "right")])
+    return np.array(list(pairwise(np.union1d(judged, [len(freqs)])))), len(judged) - 1
+
+
+def _whiten(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A whitener of ``(..., n_channels)``, and its inverse."""
+    rows = rows.reshape(-1, rows.shape[-1])
+    covariance = rows.T @ rows / len(rows)
+    scales = np.sqrt(np.diag(covariance))
+    scales[scales == 0] = scales.max() or 1
+    values, vectors = np.linalg.eigh(covariance / np.outer(scales, scales))
+    # With few rows, weak components come out weaker than they are.
+    roots = np.sqrt(np.maximum(values, 0) + _RIDGE + (len(scales) / len(rows)) ** 2)
+    return (vectors / roots).T / scales, scales[:, None] * vectors * roots

@@ -1,0 +1,144 @@
+"""Take out bursts, only where and when they occur, by the paper's two-matrix filter.
+
+In each band, the covariance of a few frames is diagonalized together with that of the quiet
+background, and what exceeds the background goes. Power alone would also take K-complexes,
+spindles and discharges. But those span one or two spatial components, and movement or chewing
+many. So a burst must span more, or have the spectrum of muscle, or lie on one electrode, or be
+far too large for the brain.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..arithmetic import soft_exceedance
+from ..engine.drift import DRIFT_SECONDS, drift_reach, without_drift
+from ..engine.frames import Frames, frame_freqs, frame_reach
+from ..engine.stage import Estimate, Stage, Window
+from .local_spectra import N_NEIGHBOURS, LocalSpectra, band_rows
+
+OVERLAP = 2
+# The lower edges of the bands in hertz, and the numbers of three of them.
+BAND_EDGES = (0, 6, 14, 30, 55)
+_ALPHA_BAND, _BETA_BAND, _FIRST_MUSCLE_BAND = 1, 2, 3
+
+# All powers are multiples of the background's. A band with less than this is left alone.
+_RAISED_POWER = 2.0
+# The power outside the strongest components. Alpha waxes in many at once, so it must rise further.
+_SPREAD_POWER, _ALPHA_SPREAD_POWER = 10.0, 20.0
+# The power above 30 Hz that is muscle, if it has risen more than that of the beta band.
+_MUSCLE_POWER = 4.0
+# The power under 6 Hz in one electrode that is a pop, if the next highest has at most this many
+# times its background, plus this share of the pop. A brain event reaches the neighbours.
+_POP_POWER, _BYSTANDER_POWER, _BYSTANDER_SHARE = 50.0, 3.0, 0.02
+# The power under 6 Hz in the median electrode that no brain produces: 20 times the amplitude.
+_EXTREME_POWER = 400.0
+# A frame is unrecoverable if it loses this share of its components under 30 Hz.
+_UNRECOVERABLE_SHARE = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Bursts(Stage):
+    """For each band, a range of ``bins``: the background's whitener and its inverse, and the
+    ``usual`` whitened power, in all and outside the strongest components.
+
+    The first ``n_judged`` bands decide where there is a burst. Any further one only follows them,
+    so that the decision is the same at any sampling rate. ``threshold`` scales every rule.
+    """
+
+    sfreq: float
+    threshold: float
+    bins: np.ndarray
+    whiteners: np.ndarray
+    patterns: np.ndarray
+    usual: np.ndarray
+    n_judged: int = len(BAND_EDGES)
+
+    @property
+    def _n_bins(self) -> int:
+        return int(self.bins[-1, 1])
+
+    @property
+    def bands(self) -> np.ndarray:
+        """The edges of each band in hertz."""
+        return np.clip(
+            frame_freqs(self.sfreq, self._n_bins)[1] * (self.bins - 0.5), 0, self.sfreq / 2
+        )
+
+    @property
+    def reach(self) -> int:
+        in_frames = frame_reach(self.sfreq, self._n_bins, OVERLAP, N_NEIGHBOURS)
+        return in_frames + drift_reach(self.sfreq, DRIFT_SECONDS)
+
+    @property
+    def sees(self) -> Literal["glitches"]:
+        return "glitches"
+
+    @property
+    def needs_trials(self) -> bool:
+        return True
+
+    def estimate(self, window: Window) -> Estimate:
+        frames = Frames(window, self._n_bins, OVERLAP, N_NEIGHBOURS)
+        slow_powers = (self.patterns[0] ** 2).sum(axis=1)
+        spectra = frames.analyse(without_drift(window, frames.times, np.sqrt(slow_powers)))
+        rows = [band_rows(spectra, bins) for bins in self.bins[: self.n_judged]]
+        bands = [LocalSpectra(*each) for each in zip(rows, self.whiteners, strict=False)]
+        channel_excess = (rows[0] ** 2).mean(axis=2) / slow_powers
+        certainty = self._judge(channel_excess, bands)
+        n_records, n_channels, n_frames, n_bins = spectra.shape
+        if not (active := np.flatnonzero(certainty.any(axis=(0, 1)))).size:
+            return Estimate(np.zeros(window.samples[..., window.wanted].shape))
+
+        removed = np.zeros((n_records, n_channels, len(active), n_bins), dtype=complex)
+        lost = np.zeros((len(self.bins), n_records, n_frames))
+        for index, (low, high) in enumerate(self.bins):
+            gains = certainty[min(index, len(bands) - 1)]
+            if not (where := np.nonzero(gains))[0].size:
+                continue
+            band = bands[index] if index < len(bands) else self._follower(spectra, index)
+            surplus, share = band.surplus(where, self.usual[index, 0])
+            surplus = gains[where][:, None, None] * surplus @ self.patterns[index].T
+            parts = surplus[:, : high - low] + 1j * surplus[:, high - low :]
+            removed[where[0], :, active.searchsorted(where[1]), low:high] = parts.swapaxes(1, 2)
+            lost[index][where] = gains[where] * share
+        unrecoverable = lost[:_FIRST_MUSCLE_BAND].mean(axis=0) > _UNRECOVERABLE_SHARE
+        return Estimate(frames.synthesize(removed, active), frames.at_samples(unrecoverable))
+
+    def _follower(self, spectra: np.ndarray, index: int) -> LocalSpectra:
+        return LocalSpectra(band_rows(spectra, self.bins[index]), self.whiteners[index])
+
+    def _judge(self, channel_excess: np.ndarray, bands: list[LocalSpectra]) -> np.ndarray:
+        """How surely each band holds an artifact, from 0 to 1: ``(n_bands, n_records, n_frames)``.
+
+        ``channel_excess`` is each channel's power under 6 Hz, over that of its background.
+        """
+        excess = np.array([band.power for band in bands]) / self.usual[: len(bands), :1, None]
+        raised = excess > _RAISED_POWER
+        if not raised.any():
+            return np.zeros(excess.shape)
+        certainty = self._pop_or_extreme(channel_excess)
+        for index in reversed(range(len(bands))):
+            limit = _ALPHA_SPREAD_POWER if index == _ALPHA_BAND else _SPREAD_POWER
+            limit *= self.threshold * self.usual[index, 1]
+            # The spread is a part of the whole power, so most frames need no eigenvalues.
+            open_question = raised[index] & (soft_exceedance(bands[index].power, limit) > certainty)
+            if (where := np.nonzero(open_question))[0].size:
+                widespread = soft_exceedance(bands[index].spread(where), limit)
+                certainty[where] = np.maximum(certainty[where], widespread)
+        by_band = np.repeat(certainty[None], len(bands), axis=0)
+        if len(bands) > _FIRST_MUSCLE_BAND:
+            # The spectrum of a spike falls from the beta band on, and that of muscle rises.
+            fast = excess[_FIRST_MUSCLE_BAND:].max(axis=0)
+            muscle = soft_exceedance(fast, _MUSCLE_POWER * self.threshold)
+            by_band[_BETA_BAND:] = np.maximum(certainty, muscle * (fast > excess[_BETA_BAND]))
+        return raised * by_band
+
+    def _pop_or_extreme(self, channel_excess: np.ndarray) -> np.ndarray:
+        ranked = np.sort(channel_excess, axis=2)
+        highest, median = ranked[..., -1], ranked[..., ranked.shape[2] // 2]
+        second = ranked[..., -min(2, ranked.shape[2])]
+        is_alone = second < _BYSTANDER_POWER + _BYSTANDER_SHARE * highest
+        pop = is_alone * soft_exceedance(highest, _POP_POWER * self.threshold)
+        return np.maximum(pop, soft_exceedance(median, _EXTREME_POWER * self.threshold))

@@ -1,0 +1,1 @@
+"""The stage that finds bad channels and interpolates them."""

@@ -1,0 +1,166 @@
+"""Find flat, bridged, noisy and popping channels, by how well the others predict each one."""
+
+import numpy as np
+
+from ..arithmetic import ratio
+
+_BLOCK_SECONDS = 0.5
+_FEWEST_BLOCKS, _FEWEST_CHANNELS = 10, 4
+_RIDGE = 1e-4
+# Shares of a channel's power under which only rounding is left: in a flat channel, beside the
+# strongest, and in the mean of channels that are on their average reference.
+_FLAT, _AVERAGED = 1e-20, 1e-6
+# Two channels are bridged if their difference has under this share of the power of that between
+# typical neighbours, and of their own.
+_BRIDGED, _BRIDGED_OWN = 0.02, 0.005
+# A channel is disconnected if the others leave the first share of its power unexplained, while
+# they leave under the second of the median channel's. That takes so many channels.
+_DISCONNECTED_SHARE, _DENSE_SHARE, _FEWEST_DENSE = 0.8, 0.3, 8
+# With under this share of the median amplitude, a disconnected channel is called flat.
+_FAINT = 0.1
+# A channel is loud if this share of it is unexplained, with this many times the unexplained power
+# of the median channel.
+_LOUD_SHARE, _LOUD_POWER = 0.5, 16
+# A block may hold a pop if its unexplained power is this many times that of the median channel,
+# and this many times the channel's own median.
+_POP_POWER, _POP_RISE = 2, 16
+# A pop makes half of its swing within these seconds, and is this many times the jump of any other
+# channel. Muscle jumps as far in more than so many of those times in a block.
+_POP_SECONDS, _POP_ALONE, _MOST_JUMPS = 0.005, 3, 4
+FEWEST_POPS = 3
+# If more than this share of the channels seems at fault, they are of several kinds, and none is a
+# measure for another.
+_MOST_FAULTY = 1 / 3
+
+_Pairs = list[tuple[int, int]]
+
+
+class Channels:
+    """Band-passed channels of one type, in blocks ``(n_blocks, n_channels, n_times)``."""
+
+    def __init__(self, filtered: np.ndarray, sfreq: float) -> None:
+        size = max(2, min(round(_BLOCK_SECONDS * sfreq), filtered.shape[1]))
+        whole = filtered[:, : filtered.shape[1] // size * size]
+        self.blocks = whole.reshape(len(whole), -1, size).swapaxes(0, 1)
+        self.powers = _powers(self.blocks)
+        self.levels = np.median(self.powers, axis=0)
+        common = np.mean(self.blocks.mean(axis=1) ** 2)
+        self.is_average = bool(len(whole) > 2 and common < _AVERAGED * np.median(self.levels))
+        # No block counts for more than a usual one.
+        loudness = ratio(self.powers, self.levels).mean(axis=1)
+        self.weights = 1 / np.maximum(ratio(loudness, np.median(loudness)), 1)
+
+    def covariance(self, weights: np.ndarray) -> np.ndarray:
+        rows = (self.blocks * np.sqrt(weights)[:, None, None]).swapaxes(0, 1)
+        rows = rows.reshape(len(rows), -1)
+        return rows @ rows.T / max(weights.sum() * self.blocks.shape[2], 1e-300)
+
+    def residuals(self, rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """What the others among ``rows`` leave unpredicted of each, block by block."""
+        part = covariance[np.ix_(rows, rows)]
+        precision = np.linalg.inv(part + _RIDGE * np.diag(np.diag(part)))
+        if self.is_average:
+            # On the average reference the others give any channel away, noise and all.
+            sums = precision.sum(axis=1)
+            precision -= np.outer(sums, sums) / sums.sum()
+        return precision / np.diag(precision)[:, None] @ self.blocks[:, rows]
+
+
+def find_bad(
+    filtered: np.ndarray, unfiltered: np.ndarray, sfreq: float
+) -> tuple[dict[int, str], _Pairs]:
+    """A reason for each bad channel of ``(n_channels, n_times)``, and the bridged pairs.
+
+    Flat and noisy channels would hide the faults of others, so the search is repeated without them.
+    """
+    channels = Channels(filtered, sfreq)
+    is_flat = channels.levels <= _FLAT * channels.levels.max()
+    flat, rows = dict.fromkeys(np.flatnonzero(is_flat).tolist(), "flat"), np.flatnonzero(~is_flat)
+    noisy: dict[int, str] = {}
+    popping: dict[int, str] = {}
+    pairs: _Pairs = []
+    while len(channels.blocks) >= _FEWEST_BLOCKS and len(rows) >= _FEWEST_CHANNELS:
+        rest = channels if len(rows) == len(filtered) else _select(channels, filtered, rows, sfreq)
+        covariance = rest.covariance(rest.weights)
+        bridged = _bridges(covariance)
+        pairs = [(int(rows[first]), int(rows[second])) for first, second in bridged]
+        places = np.setdiff1d(np.arange(len(rows)), [second for _, second in bridged])
+        if len(places) < _FEWEST_CHANNELS:
+            break
+        unexplained, judged = _powers(rest.residuals(places, covariance)), rows[places]
+        if not (found := _noisy(unexplained, rest.levels[places])):
+            found = _popping(unexplained, rest.levels[places], unfiltered[judged], sfreq)
+            popping = {int(judged[place]): why for place, why in found.items()}
+            break
+        noisy |= {int(judged[place]): why for place, why in found.items()}
+        rows = np.setdiff1d(rows, list(noisy))
+    faults = noisy | popping
+    return flat | (faults if len(faults) <= _MOST_FAULTY * (~is_flat).sum() else {}), pairs
+
+
+def _select(channels: Channels, filtered: np.ndarray, rows: np.ndarray, sfreq: float) -> Channels:
+    """Some channels. An average reference is taken anew, which rids them of the others' noise."""
+    chosen = filtered[rows]
+    return Channels(chosen - chosen.mean(axis=0) if channels.is_average else chosen, sfreq)
+
+
+def _noisy(unexplained: np.ndarray, levels: np.ndarray) -> dict[int, str]:
+    """From the power that the other channels do not predict, ``(n_blocks, n_channels)``."""
+    own, median_level = np.median(unexplained, axis=0), np.median(levels)
+    shares = np.minimum(own / levels, 1)
+    typical = np.median(shares)
+    is_dense = typical < _DENSE_SHARE and len(levels) >= _FEWEST_DENSE
+    disconnected = (shares > _DISCONNECTED_SHARE) & is_dense
+    loud = (shares > _LOUD_SHARE) & (own > max(median_level, _LOUD_POWER * np.median(own)))
+    faults = {}
+    for place in np.flatnonzero(disconnected | loud).tolist():
+        size = np.sqrt(levels[place] / median_level)
+        faults[place] = (
+            f"flat: {size:.1%} of the usual amplitude, and unlike the others"
+            if size < _FAINT
+            else f"noisy: the other channels explain {1 - shares[place]:.0%} of it, against "
+            f"{1 - typical:.0%} as a rule, and it has {size:.1f} times the usual amplitude"
+        )
+    return faults
+
+
+def _popping(
+    unexplained: np.ndarray, levels: np.ndarray, unfiltered: np.ndarray, sfreq: float
+) -> dict[int, str]:
+    least = np.maximum(_POP_POWER * np.median(levels), _POP_RISE * np.median(unexplained, axis=0))
+    suspects = (unexplained > least) & (unexplained == unexplained.max(axis=1, keepdims=True))
+    faults = {}
+    for place in np.flatnonzero(suspects.sum(axis=0) >= FEWEST_POPS).tolist():
+        blocks = np.flatnonzero(suspects[:, place]).tolist()
+        if (count := sum(_is_pop(unfiltered, place, b, sfreq) for b in blocks)) >= FEWEST_POPS:
+            faults[place] = f"popping: {count} jumps that no other channel shares"
+    return faults
+
+
+def _powers(blocks: np.ndarray) -> np.ndarray:
+    return np.einsum("bct,bct->bc", blocks, blocks) / blocks.shape[2]
+
+
+def _bridges(covariance: np.ndarray) -> _Pairs:
+    """Pairs of the channel that stays in the fit, and one that repeats it."""
+    power = np.diag(covariance)
+    distances = power + power[:, None] - 2 * covariance
+    np.fill_diagonal(distances, np.inf)
+    bound = np.minimum(_BRIDGED * np.median(distances.min(axis=1)), _BRIDGED_OWN * power)
+    pairs: dict[int, int] = {}
+    for first, second in np.argwhere(np.triu(distances <= bound + 1e-12 * power)).tolist():
+        if first not in pairs:
+            pairs.setdefault(second, first)
+    return [(first, second) for second, first in pairs.items()]
+
+
+def _is_pop(unfiltered: np.ndarray, place: int, block: int, sfreq: float) -> bool:
+    """Whether one channel alone jumps in a block. A discharge rises slower, and has a field."""
+    size, lag = round(_BLOCK_SECONDS * sfreq), max(1, round(_POP_SECONDS * sfreq))
+    samples = unfiltered[:, max(0, block * size - lag) : (block + 1) * size]
+    steps = samples[:, lag:] - samples[:, :-lag]
+    sizes = np.abs(steps[place])
+    step = steps[:, sizes.argmax()]
+    others = np.delete(np.abs(step - np.median(step)), place).max()
+    is_single = (sizes > sizes.max() / 2).sum() <= _MOST_JUMPS * lag
+    return bool(is_single and sizes.max() > max(np.ptp(samples[place]) / 2, _POP_ALONE * others))

@@ -1,0 +1,137 @@
+"""Estimate bad channels from good ones: by spherical splines, and by what is left in the bad."""
+
+import numpy as np
+
+from ..arithmetic import ratio
+from .detection import Channels
+
+# Perrin, Pernier, Bertrand and Echallier (1989), with the usual stiffness and smoothing.
+_STIFFNESS, _N_TERMS, _SMOOTHING = 4, 50, 1e-5
+_FEWEST_PLACES = 6
+# If the sum of the good channels has under this share of one's power, their average was taken
+# without the bad ones, and tells nothing of those.
+_NO_SUM = 1e-3
+
+
+def repair_weights(
+    channels: Channels, bad: list[int], pairs: list[tuple[int, int]], places: np.ndarray
+) -> dict[int, np.ndarray]:
+    """The weights of each channel that can be estimated. A flat reference electrode needs none."""
+    n = len(places)
+    twins = {row for pair in pairs for row in pair}
+    good = np.setdiff1d(np.arange(n), [*bad, *twins])
+    if not good.size:
+        return {}
+    covariance = channels.covariance(channels.weights)
+    splines = _checked_splines(places, good, covariance)
+    fallback, usual = (
+        _common_signal(channels, good, covariance),
+        np.median(np.diag(covariance)[good]),
+    )
+    priors = {row: splines.get(row, fallback) for row in bad}
+    rest = -1.0 * ~np.isin(np.arange(n), bad)
+    if (
+        not channels.is_average
+        and n >= 8 * len(bad) > 0
+        and _NO_SUM * usual < rest @ covariance @ rest < 3 * len(bad) * usual
+    ):
+        # The channels were lost after their average was taken off, so their sum is known.
+        gap = (rest - sum(priors.values())) / len(bad)
+        priors = {row: prior + gap for row, prior in priors.items()}
+    found = {}
+    for row, prior in priors.items():
+        weights = _refined(channels, row, good, prior, row in splines)
+        if channels.levels[row] > 0 or weights @ covariance @ weights > 0.05 * usual:
+            found[row] = weights
+    for first, second in pairs:
+        if first in bad:
+            found[second] = splines.get(second, found.get(first, fallback))
+            continue
+        # What both record lies somewhere between their two potentials.
+        shared, gap = np.eye(n)[first], np.zeros(n)
+        if first in splines and second in splines:
+            gap = splines[first] - splines[second]
+            share = ratio(gap @ covariance @ (shared - splines[second]), gap @ covariance @ gap)
+            shared = shared - np.clip(share, 0, 1) * gap
+        found[second] = shared
+        found.setdefault(first, shared + gap)
+    return found
+
+
+def _common_signal(channels: Channels, good: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The mean of the good channels, times the gain by which the others' mean predicts each."""
+    mean = np.isin(np.arange(len(covariance)), good) / len(good)
+    others = (mean * len(good) - np.eye(len(mean))[good]) / max(len(good) - 1, 1)
+    shared = others @ covariance
+    gains = ratio(shared[np.arange(len(good)), good], (shared * others).sum(axis=1))
+    return mean * (1 if channels.is_average else np.clip(np.median(gains), 0, 1))
+
+
+def spline_weights(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """``(n_wanted, n_known)``, for places on the unit sphere."""
+    return _kernel(wanted, known, border=True) @ _spline_inverse(known)[:, :-1]
+
+
+def _kernel(first: np.ndarray, second: np.ndarray, border: bool = False) -> np.ndarray:
+    orders = np.arange(1, _N_TERMS + 1)
+    terms = (2 * orders + 1) / (orders * (orders + 1.0)) ** _STIFFNESS / (4 * np.pi)
+    values = np.polynomial.legendre.legval(first @ second.T, [0, *terms])
+    return np.c_[values, np.ones(len(first))] if border else values
+
+
+def _spline_inverse(known: np.ndarray) -> np.ndarray:
+    system = np.pad(
+        _kernel(known, known) + _SMOOTHING * np.eye(len(known)), (0, 1), constant_values=1
+    )
+    system[-1, -1] = 0
+    return np.linalg.inv(system)
+
+
+def _checked_splines(
+    places: np.ndarray, good: np.ndarray, covariance: np.ndarray
+) -> dict[int, np.ndarray]:
+    """None if they fail on the good channels, as with wrong places or a bipolar montage."""
+    placed = np.flatnonzero(np.isfinite(places[:, 0]))
+    known, wanted = np.intersect1d(placed, good), np.setdiff1d(placed, good)
+    if len(known) < _FEWEST_PLACES:
+        return {}
+    inverse, part = _spline_inverse(places[known])[:-1, :-1], covariance[np.ix_(known, known)]
+    misses = inverse / np.diag(inverse)[:, None]
+    centring = np.eye(len(known)) - 1 / len(known)
+    missed, whole = (np.einsum("ij,ij->i", each @ part, each) for each in (misses, centring))
+    if np.median(missed) > 2.5 * np.median(whole):
+        return {}
+    weights = np.zeros((len(wanted), len(places)))
+    weights[:, known] = spline_weights(places[known], places[wanted])
+    return dict(zip(wanted.tolist(), weights, strict=True))
+
+
+def _refined(
+    channels: Channels, row: int, good: np.ndarray, prior: np.ndarray, is_spline: bool
+) -> np.ndarray:
+    """Move toward the regression on the good channels, as far as two halves of the data agree.
+
+    Noise and pops are independent of the other channels, so the regression sees past them.
+    """
+    powers = channels.powers[:, row]
+    live = powers > 1e-6 * np.median(channels.levels)
+    if live.sum() < 8:
+        return prior
+    misses = np.mean((channels.blocks[:, row] - prior @ channels.blocks) ** 2, axis=1)
+    weights = live * channels.weights / np.maximum(ratio(misses, np.median(misses[live])), 1)
+    basis = np.eye(len(prior))[good]
+    if channels.is_average:
+        basis[:, good] -= 1 / len(good)
+    target, sides = np.eye(len(prior))[row] - prior, np.arange(len(live)) // 4 % 2
+    halves = [channels.covariance(weights * (sides == side)) for side in (0, 1)]
+    fits = []
+    for half in halves:
+        inner = basis @ half @ basis.T
+        inner += np.diag(1e-4 * np.diag(inner) + 1e-300)
+        fits.append(np.linalg.solve(inner, basis @ half @ target) @ basis)
+    covariance, step = halves[0] + halves[1], (fits[0] + fits[1]) / 2
+    agreed = np.clip(ratio(fits[0] @ covariance @ fits[1], step @ covariance @ step), 0, 1)
+    refined = prior + agreed * step
+    # A lead that has come off records nothing, and its regression is no estimate.
+    before, after = prior @ covariance @ prior, refined @ covariance @ refined
+    return prior if after < (0.4 if is_spline else 0.1) * before else refined

@@ -1,0 +1,179 @@
+"""Clean one block of samples, by cutting it into segments that the stages may treat as unbroken.
+
+The result in the wanted times depends on nothing further than :func:`block_reach` from them. So
+it is the same however a recording is cut into blocks, or a stream into chunks.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._signal.signal import runs, spans_between
+from .bridging import bridge_gaps
+from .chain import Artifacts, Chain, run_chain
+from .dropouts import dropout_reach, find_gaps, find_stuck
+from .stage import Window
+
+# In a shorter record, a blink cannot be told from the level.
+SHORTEST_SECONDS = 0.6
+# Where two estimates of an artifact meet, their difference fades over this time.
+_FADE_SECONDS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A window whose samples may hold anything, with what the recording says of its times.
+
+    ``joins`` are the times before which the recording was interrupted, and ``marked`` those under
+    a BAD annotation. A block that has either holds one record. ``past`` is what each step removed
+    from the first samples, if a stream knows that.
+    """
+
+    window: Window
+    joins: np.ndarray | None = None
+    marked: np.ndarray | None = None
+    past: np.ndarray | None = None
+
+
+class Removal(NamedTuple):
+    """In a block's wanted times: the ``artifacts``, the ``gaps`` ``(n_records, n_wanted)``, and
+    where a channel is ``stuck``, ``(n_records, n_channels, n_wanted)``."""
+
+    artifacts: Artifacts
+    gaps: np.ndarray
+    stuck: np.ndarray
+
+    def in_channels(self, chain: Chain, artifact: np.ndarray) -> np.ndarray:
+        """What an artifact takes from the input's channels. Gaps and stuck samples stay."""
+        removed = artifact if chain.back is None else chain.back @ artifact
+        if self.gaps.any() or self.stuck.any():
+            removed = np.where(self.gaps[:, None], 0, removed)
+            removed[:, : chain.n_channels][self.stuck] = 0
+        return removed
+
+
+def block_reach(chain: Chain) -> int:
+    """The samples to either side of the wanted times that a block must hold, if there are any."""
+    marks = round((SHORTEST_SECONDS + _FADE_SECONDS) * chain.sfreq) + 2
+    return chain.reach + dropout_reach(chain.sfreq) + marks
+
+
+def clean_block(chain: Chain, block: Block) -> Removal:
+    window, wanted = block.window, block.window.wanted
+    samples, gaps, stuck = _screen(chain, window.samples)
+    artifacts = Artifacts.none(chain, len(samples), wanted.stop - wanted.start)
+    window = replace(window, samples=samples)
+    if block.joins is None and block.marked is None and not gaps.any():
+        run_chain(chain, window, stuck, artifacts, block.past)
+    else:
+        for record in range(len(samples)):
+            one = slice(record, record + 1)
+            _clean_record(
+                chain,
+                replace(block, window=replace(window, samples=samples[one].copy())),
+                gaps[record],
+                stuck[one],
+                Artifacts(artifacts.by_step[:, one], artifacts.unrecoverable[one]),
+            )
+    return Removal(artifacts, gaps[:, wanted], stuck[..., wanted])
+
+
+def fading(n_times: int, sfreq: float) -> np.ndarray:
+    """Weights that fall from nearly 1 towards 0 over a quarter second, or over fewer times."""
+    length = min(n_times, round(_FADE_SECONDS * sfreq)) + 1
+    return np.maximum(1 - np.arange(1, n_times + 1) / length, 0)
+
+
+def _screen(chain: Chain, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Finite samples, their gaps, and where a good channel is stuck outside those."""
+    stuck = find_stuck(samples, chain.sfreq)
+    if stuck.any():
+        # A channel that is as flat as it was in the fit is not at fault.
+        flat_by_nature = stuck.all(axis=2) & ~np.isin(np.arange(chain.n_channels), chain.live)
+        stuck[flat_by_nature] = False
+        stuck[:, np.setdiff1d(np.arange(chain.n_channels), chain.good)] = False
+    gaps = find_gaps(samples, stuck, chain.live, chain.sfreq)
+    if not (finite := np.isfinite(samples)).all():
+        gaps |= ~finite[:, chain.cleaned].all(axis=1)
+        samples = np.where(finite, samples, 0)
+    if gaps.any():
+        stuck &= ~gaps[:, None]
+    return samples, gaps, stuck
+
+
+def _clean_record(
+    chain: Chain, block: Block, gaps: np.ndarray, stuck: np.ndarray, result: Artifacts
+) -> None:
+    """Treat each segment between the joins and the long gaps of one record as if it were alone."""
+    window = block.window
+    for start, stop, position in _segments(block, gaps):
+        segment = replace(window.crop(start, stop), position=position)
+        if segment.wanted.start >= segment.wanted.stop:
+            continue
+        first = start + segment.wanted.start - window.wanted.start
+        part = result.during(first, first + segment.wanted.stop - segment.wanted.start)
+        past = None if block.past is None else block.past[..., start:stop]
+        if block.marked is None or not block.marked[start:stop].any():
+            run_chain(chain, segment, stuck[..., start:stop], part, past)
+        else:
+            _run_around_marks(
+                chain, segment, stuck[..., start:stop], block.marked[start:stop], part, past
+            )
+
+
+def _segments(block: Block, gaps: np.ndarray) -> Iterator[tuple[int, int, int]]:
+    """Bridge the short gaps. Yield each segment's start, stop and distance from the last join."""
+    window = block.window
+    joins = [] if block.joins is None else block.joins.tolist()
+    for start, stop in zip([0, *joins], [*joins, window.n_times], strict=True):
+        cuts = bridge_gaps(window.samples[0, :, start:stop], gaps[start:stop], window.sfreq)
+        origin = 0 if start else window.position
+        for first, last in spans_between(cuts, stop - start).tolist():
+            yield start + first, start + last, origin + first
+
+
+def _run_around_marks(
+    chain: Chain,
+    segment: Window,
+    stuck: np.ndarray,
+    marked: np.ndarray,
+    result: Artifacts,
+    past: np.ndarray | None,
+) -> None:
+    """Clean a segment so that what lies under a BAD annotation has no effect outside it.
+
+    The stretches between the annotations are cleaned alone. A marked stretch, such as a blink,
+    is cleaned with its surroundings, and then bent to meet its neighbours without a step.
+    """
+    unmarked = runs(~marked)
+    unmarked = unmarked[np.diff(unmarked)[:, 0] >= SHORTEST_SECONDS * chain.sfreq]
+    margin = round(_FADE_SECONDS * chain.sfreq) + 1
+    wide = segment.wanting(segment.wanted.start - margin, segment.wanted.stop + margin)
+    first, n_wide = wide.wanted.start, wide.wanted.stop - wide.wanted.start
+    together, alone = Artifacts.none(chain, 1, n_wide), Artifacts.none(chain, 1, n_wide)
+    unmarked_here = (unmarked - first).clip(0, n_wide)
+    marked_here = spans_between(unmarked_here, n_wide).tolist()
+    if marked_here:
+        run_chain(chain, wide, stuck, together, past)
+    for (start, stop), (low, high) in zip(unmarked.tolist(), unmarked_here.tolist(), strict=True):
+        if low < high:
+            known = None if past is None else past[..., start:stop]
+            run_chain(
+                chain,
+                wide.crop(start, stop),
+                stuck[..., start:stop],
+                alone.during(low, high),
+                known,
+            )
+    for start, stop in marked_here:
+        inside, fade = alone.by_step[..., start:stop], fading(stop - start, chain.sfreq)
+        inside[...] = together.by_step[..., start:stop]
+        for neighbour, weights in (start - 1, fade), (stop, fade[::-1]):
+            if 0 <= neighbour < n_wide:
+                mismatch = alone.by_step[..., neighbour] - together.by_step[..., neighbour]
+                inside += mismatch[..., None] * weights
+        alone.unrecoverable[:, start:stop] = together.unrecoverable[:, start:stop]
+    found = alone.during(segment.wanted.start - first, segment.wanted.stop - first)
+    result.by_step[...], result.unrecoverable[...] = found

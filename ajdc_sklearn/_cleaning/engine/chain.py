@@ -1,0 +1,144 @@
+"""The fitted stages in their order, and how they run on one unbroken segment."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .bridging import find_faults, with_predictions
+from .dropouts import find_jumps
+from .stage import Stage, Window
+
+
+class Step(NamedTuple):
+    """A stage, the channels that it works on, and its ``name`` in the log."""
+
+    name: str
+    stage: Stage
+    rows: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The ``steps`` of a cleaning, and what the engine knows of the input's channels.
+
+    ``cleaned`` are the rows that may change, and ``good`` those of them that the stages rely on,
+    which are watched for dropouts. ``covariance`` is that of the EEG in the fit, in the input's
+    unit; if it is None, jumps cannot be told. Where the input differs from the fitted data,
+    ``forth`` takes it to their reference and unit, and ``back`` takes an artifact from there to
+    the input's channels and to any further ones.
+    """
+
+    sfreq: float
+    n_channels: int
+    steps: tuple[Step, ...]
+    cleaned: np.ndarray
+    good: np.ndarray
+    covariance: np.ndarray | None = None
+    forth: np.ndarray | None = None
+    back: np.ndarray | None = None
+
+    @property
+    def reach(self) -> int:
+        return sum(step.stage.reach for step in self.steps)
+
+    @cached_property
+    def good_covariance(self) -> np.ndarray:
+        """The covariance, with zeros for the channels that are not good."""
+        is_good = np.isin(np.arange(self.n_channels), self.good)
+        known = np.eye(self.n_channels) if self.covariance is None else self.covariance
+        return known * np.outer(is_good, is_good)
+
+    @cached_property
+    def live(self) -> np.ndarray:
+        """The good rows that were not flat in the fit, as a reference electrode is."""
+        return np.flatnonzero(np.diag(self.good_covariance) > 0)
+
+    @cached_property
+    def amplitudes(self) -> np.ndarray:
+        """Each live channel's RMS amplitude in the fit, and infinity where there is none."""
+        amplitudes = np.full(self.n_channels, np.inf)
+        if self.covariance is not None:
+            amplitudes[self.live] = np.sqrt(np.diag(self.covariance)[self.live])
+        return amplitudes
+
+    def for_short_delay(self) -> "Chain":
+        steps = tuple(step._replace(stage=step.stage.for_short_delay()) for step in self.steps)
+        return replace(self, steps=steps)
+
+
+class Artifacts(NamedTuple):
+    """What each step removes in the wanted times, ``(n_steps, n_records, n_channels, n_wanted)``,
+    and where a step found them ``unrecoverable``, ``(n_records, n_wanted)``."""
+
+    by_step: np.ndarray
+    unrecoverable: np.ndarray
+
+    @classmethod
+    def none(cls, chain: Chain, n_records: int, n_wanted: int) -> "Artifacts":
+        by_step = np.zeros((len(chain.steps), n_records, chain.n_channels, n_wanted))
+        return cls(by_step, np.zeros((n_records, n_wanted), dtype=bool))
+
+    def during(self, start: int, stop: int) -> "Artifacts":
+        """A view of some of the times."""
+        return Artifacts(self.by_step[..., start:stop], self.unrecoverable[:, start:stop])
+
+
+def run_chain(
+    chain: Chain, segment: Window, stuck: np.ndarray, result: Artifacts, past: np.ndarray | None
+) -> None:
+    """Write into ``result`` the artifacts of a segment, in which some samples are ``stuck``.
+
+    Each step sees what the earlier ones have left, so it must also estimate as far beyond the
+    wanted times as the later ones reach. ``past`` spares that work before the wanted times: it
+    holds what each step removed at the start of the segment, as a stream remembers it.
+    """
+    samples, left_in = _inputs(chain, segment, stuck)
+    wanted = segment.wanted
+    n_known = 0 if past is None else min(past.shape[-1], wanted.start)
+    later_reach = chain.reach
+    for index, (_, stage, rows) in enumerate(chain.steps):
+        later_reach -= stage.reach
+        start = max(wanted.start - later_reach, n_known)
+        stop = min(wanted.stop + later_reach, segment.n_times)
+        context = slice(max(start - stage.reach, 0), stop + stage.reach)
+        picks = slice(None) if len(rows) == chain.n_channels else rows
+        seen = samples[:, picks, context]
+        if stage.sees in left_in:
+            seen = seen + left_in[stage.sees][:, picks, context]
+        times = slice(start - context.start, stop - context.start)
+        estimate = stage.estimate(
+            Window(seen, chain.sfreq, segment.position + context.start, times)
+        )
+
+        kept = slice(wanted.start - start, wanted.stop - start)
+        result.by_step[index][:, picks] = estimate.artifact[..., kept]
+        if estimate.unrecoverable is not None:
+            result.unrecoverable[...] |= estimate.unrecoverable[:, kept]
+        if index < len(chain.steps) - 1:
+            samples[:, picks, start:stop] -= estimate.artifact
+            if past is not None:
+                samples[..., :n_known] -= past[index][..., :n_known]
+
+
+def _inputs(
+    chain: Chain, segment: Window, stuck: np.ndarray
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """A copy of the samples without their faults, as the fit would have recorded them; and what
+    to add to it for a stage that sees more than the EEG."""
+    samples, left_in = segment.samples.copy(), {}
+    jumps = find_jumps(segment, chain.amplitudes)
+    faulty = np.flatnonzero(stuck.any(axis=(1, 2)) | jumps.any(axis=(1, 2)))
+    if faulty.size:
+        left_in = {"glitches": np.zeros(samples.shape), "levels": np.zeros(samples.shape)}
+    for record in faulty.tolist():
+        given, covariance = segment.samples[record], chain.good_covariance
+        faults = find_faults(given, stuck[record], jumps[record], covariance)
+        samples[record] -= faults.glitches + faults.shifts
+        left_in["glitches"][record] = faults.glitches
+        left_in["levels"][record] = with_predictions(given, stuck[record], covariance)
+        left_in["levels"][record] -= samples[record]
+    if chain.forth is None:
+        return samples, left_in
+    return chain.forth @ samples, {kind: chain.forth @ part for kind, part in left_in.items()}

@@ -1,0 +1,103 @@
+"""Find the samples that are no EEG, whether or not the recording marks them.
+
+A *gap* is a time at which the recording as a whole is missing. A *stuck* channel is saturated or
+disconnected while the others go on. A *jump* is a glitch or a step of the offset, far larger than
+anything that a head produces. All arrays are ``(n_records, n_channels, n_times)``.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..._signal.signal import runs
+from .stage import Window
+
+# A coarsely quantized channel repeats a value for some milliseconds, but never for this long.
+_STUCK_SECONDS = 0.25
+# A line counts as straight if its slope changes by less than this share, which is rounding.
+_STRAIGHT = 1e-6
+# This many channels are not all zero, or all unchanged for _HELD_SECONDS, by chance.
+_FEWEST_WITNESSES, _HELD_SECONDS = 4, 0.02
+# If more than this share of the channels is stuck, the rest cannot stand in for them.
+_MOST_STUCK = 0.5
+# A block holds a jump if its range is this many times the channel's RMS amplitude: over 1 mV in
+# ordinary EEG, where a large blink has 20 times.
+_BLOCK_SECONDS, _JUMP_AMPLITUDES = 0.125, 60
+# It must also be this many times the lower quartile of the ranges in the blocks to either side,
+# so that strong line noise, or a long burst, is no jump.
+_JUMP_CONTRAST, _N_SIDE_BLOCKS = 15, 4
+
+
+def dropout_reach(sfreq: float) -> int:
+    """The samples to either side that decide what is a dropout, and how it is bridged: a run of
+    jumps is at most as long as the blocks that each is compared with."""
+    return math.ceil((3 * _N_SIDE_BLOCKS + 2) * max(1, _BLOCK_SECONDS * sfreq))
+
+
+def find_stuck(samples: np.ndarray, sfreq: float) -> np.ndarray:
+    """Where a channel holds one value, or follows a straight line, as across a filled-in gap."""
+    stuck = np.zeros(samples.shape, dtype=bool)
+    shortest = max(4, round(_STUCK_SECONDS * sfreq))
+    # Any run that is long enough shows in every third of it, so most channels need no closer look.
+    suspects = _is_straight(samples[..., :: shortest // 3]).any(axis=-1)
+    for record, channel in np.argwhere(suspects).tolist():
+        found = runs(_is_straight(samples[record, channel]))
+        # Each value of the test stands for three samples.
+        for start, stop in found[np.diff(found)[:, 0] + 2 >= shortest].tolist():
+            stuck[record, channel, start : stop + 2] = True
+    return stuck
+
+
+def find_gaps(samples: np.ndarray, stuck: np.ndarray, live: np.ndarray, sfreq: float) -> np.ndarray:
+    """``(n_records, n_times)``: where most of the ``live`` channels are stuck, or all are zero or
+    repeat their last value, as amplifiers write for lost packets."""
+    gaps = np.zeros((len(samples), samples.shape[2]), dtype=bool)
+    if stuck.any():
+        gaps |= stuck[:, live].sum(axis=1) > _MOST_STUCK * len(live)
+    if len(live) < _FEWEST_WITNESSES:
+        return gaps
+    # One channel rules out nearly all times, so the others are read only at the rest.
+    first = samples[:, live[0]]
+    records, times = np.nonzero(first == 0)
+    gaps[records, times] |= ~samples[records, :, times][:, live].any(axis=1)
+    records, times = np.nonzero(first[:, 1:] == first[:, :-1])
+    repeated = (samples[records, :, times + 1] == samples[records, :, times])[:, live].all(axis=1)
+    for record in np.unique(records[repeated]).tolist():
+        held = np.zeros(samples.shape[2], dtype=bool)
+        held[times[repeated & (records == record)] + 1] = True
+        for start, stop in runs(held).tolist():
+            gaps[record, start:stop] |= stop - start >= max(2, _HELD_SECONDS * sfreq)
+    return gaps
+
+
+def find_jumps(window: Window, amplitudes: np.ndarray) -> np.ndarray:
+    """The blocks in which a channel jumps. One whose amplitude is infinite never does."""
+    bounds, ranges = block_ranges(window)
+    jumps = ranges > _JUMP_AMPLITUDES * amplitudes[:, None]
+    if not jumps.any():
+        return np.zeros(window.samples.shape, dtype=bool)
+    padded = np.pad(ranges, [(0, 0), (0, 0), (_N_SIDE_BLOCKS, _N_SIDE_BLOCKS)], "reflect")
+    around = sliding_window_view(padded, 2 * _N_SIDE_BLOCKS + 1, axis=2)[jumps]
+    jumps[jumps] = ranges[jumps] > _JUMP_CONTRAST * np.quantile(around, 0.25, axis=1)
+    return np.repeat(jumps, np.diff(bounds), axis=2)
+
+
+def block_ranges(window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds of short blocks, and the largest less the smallest value in each.
+
+    The next block's first sample counts too, so that no step falls between two.
+    """
+    samples, n_times = window.samples, window.n_times
+    bounds = np.unique(window.grid(_BLOCK_SECONDS, 0, n_times).clip(0, n_times))
+    following = samples[..., bounds[1:].clip(max=n_times - 1)]
+    highest = np.maximum(np.maximum.reduceat(samples, bounds[:-1], axis=2), following)
+    lowest = np.minimum(np.minimum.reduceat(samples, bounds[:-1], axis=2), following)
+    return bounds, highest - lowest
+
+
+def _is_straight(samples: np.ndarray) -> np.ndarray:
+    """For each three samples in a row, whether they lie on a line."""
+    with np.errstate(invalid="ignore"):
+        slopes = samples[..., 1:] - samples[..., :-1]
+        return np.abs(slopes[..., 1:] - slopes[..., :-1]) <= _STRAIGHT * np.abs(slopes[..., 1:])

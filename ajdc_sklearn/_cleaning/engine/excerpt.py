@@ -1,0 +1,131 @@
+"""The part of a recording that a fit learns from: of bounded size, and free of drift and faults."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._signal.signal import Signal, runs, spans_between
+from ..arithmetic import ratio
+from ..blocks import MOST_SECONDS, equal_stacks, in_eeg_band, sample_records, unstack
+from .bridging import bridge_gaps
+from .drift import find_drift
+from .dropouts import block_ranges, find_gaps, find_jumps, find_stuck
+from .stage import Window
+
+# The seconds to take of up to so many channels, and of more. They do not depend on the sampling
+# rate, so that a fit does not either, until the excerpt would exceed a number of values.
+_SECONDS_BY_CHANNELS, _LEAST_SECONDS, _MOST_VALUES = {24: MOST_SECONDS, 80: 240}, 120, 2**25
+# Dropouts may cost this share of the excerpt. Beyond it, the worst channels count as flat.
+_MOST_LOST = 0.5
+# The half width of the regression that takes out offset and drift. It is long, so that the slow
+# waves of eyes and brain reach the fit as they are, even at the ends of a block.
+_LEVEL_SECONDS = 8.0
+# The range of EEG in an eighth of a second, in RMS amplitudes.
+_RANGE_IN_AMPLITUDES = 3
+# In the covariance, no half second of a channel counts for more than this many median ones.
+_LOUDEST_POWER = 25
+
+
+class Excerpt(NamedTuple):
+    """The ``signal`` is a list of blocks. ``n_jumps`` counts, for each channel, the glitches and
+    steps that it alone had, and that were cut out."""
+
+    signal: Signal
+    n_jumps: np.ndarray
+
+    def with_blocks(self, blocks: list[np.ndarray]) -> "Excerpt":
+        return self._replace(signal=self.signal.with_data(blocks))
+
+
+def take_excerpt(signal: Signal, sfreq: float) -> Excerpt:
+    """Blocks from all over the usable spans, with the same times of the reference channels."""
+    spans, seconds = signal.counted().spans, _seconds_to_take(signal.n_channels, sfreq)
+
+    def sample(each: Signal) -> list[np.ndarray]:
+        records = [record for part in replace(each, spans=spans).parts() for record in part.stack]
+        if not records:
+            raise ValueError("BAD annotations or NaN cover all of X. Remove some annotations.")
+        return sample_records(records, sfreq, seconds=seconds)
+
+    stacks = equal_stacks(sample(signal))
+    pieces, n_jumps = _sound_pieces(stacks, sfreq)
+
+    def cut(blocks: list[np.ndarray]) -> list[np.ndarray]:
+        return [blocks[index][:, start:stop] for index, start, stop in pieces]
+
+    references = {
+        kind: Signal(cut(sample(other)), other.context) for kind, other in signal.references.items()
+    }
+    levelled = [_without_level(stack, sfreq) for stack in equal_stacks(cut(unstack(stacks)))]
+    context = replace(signal.context, baseline=None, files=())
+    return Excerpt(Signal(unstack(levelled), context, references), n_jumps)
+
+
+def eeg_covariance(blocks: list[np.ndarray], sfreq: float) -> np.ndarray:
+    """The covariance at 1-40 Hz, in which blinks count but no rare, huge artifact prevails."""
+    filtered = in_eeg_band(blocks, sfreq)
+    starts = np.arange(0, filtered.shape[1], max(1, round(sfreq / 2)))
+    lengths = np.diff([*starts, filtered.shape[1]])
+    powers = np.add.reduceat(filtered**2, starts, axis=1) / lengths
+    loudness = ratio(powers, np.median(powers, axis=1, keepdims=True)).mean(axis=0)
+    filtered /= np.repeat(np.sqrt(np.maximum(loudness / _LOUDEST_POWER, 1)), lengths)
+    return filtered @ filtered.T / filtered.shape[1]
+
+
+def _seconds_to_take(n_channels: int, sfreq: float) -> float:
+    wanted = max([s for most, s in _SECONDS_BY_CHANNELS.items() if n_channels <= most], default=0)
+    return max(_LEAST_SECONDS, min(wanted, _MOST_VALUES / n_channels / sfreq))
+
+
+def _sound_pieces(
+    stacks: list[np.ndarray], sfreq: float
+) -> tuple[list[tuple[int, int, int]], np.ndarray]:
+    """The rows (block, start, stop) that are free of faults, and each channel's lone jumps.
+
+    In place, short gaps are bridged, and channels that are mostly at fault are set to zero.
+    """
+    windows = [Window.whole(stack, sfreq) for stack in stacks]
+    stuck = [find_stuck(stack, sfreq) for stack in stacks]
+    live = np.flatnonzero(~np.all([each.all(axis=(0, 2)) for each in stuck], axis=0))
+    gaps = unstack([find_gaps(*pair, live, sfreq) for pair in zip(stacks, stuck, strict=True)])
+    blocks, cuts = unstack(stacks), []
+    for block, missing in zip(blocks, gaps, strict=True):
+        cuts.append(bridge_gaps(block, missing, sfreq))
+
+    ranges = np.hstack(unstack([block_ranges(window)[1] for window in windows]))
+    usual = np.array([np.median(row[row > 0]) if row.any() else np.inf for row in ranges])
+    jumps = unstack([find_jumps(window, usual / _RANGE_IN_AMPLITUDES) for window in windows])
+    faults = [a | b for a, b in zip(unstack(stuck), jumps, strict=True)]
+    flat = _hopeless_channels(np.hstack(faults), np.concatenate(gaps))
+
+    pieces: list[tuple[int, int, int]] = []
+    n_jumps = np.zeros(len(usual), dtype=int)
+    for index, (block, fault, jump) in enumerate(zip(blocks, faults, jumps, strict=True)):
+        block[flat] = 0
+        for start, stop in runs(jump.any(axis=0)).tolist():
+            jumping = jump[:, start:stop].any(axis=1)
+            n_jumps += jumping & (jumping.sum() == 1)
+        unusable = np.vstack([cuts[index], runs(fault[~flat].any(axis=0))])
+        pieces += [(index, a, b) for a, b in spans_between(unusable, block.shape[1]).tolist()]
+    if not pieces:  # The recording is flat throughout.
+        pieces = [(index, 0, block.shape[1]) for index, block in enumerate(blocks)]
+    shortest = min(int(sfreq), max(stop - start for _, start, stop in pieces))
+    return [piece for piece in pieces if piece[2] - piece[1] >= shortest], n_jumps
+
+
+def _hopeless_channels(faults: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """The channels to give up, worst first, so that the others' faults leave enough data."""
+    faults = faults[:, ~gaps] if gaps.any() else faults
+    given_up = np.zeros(len(faults), dtype=bool)
+    for channel in np.argsort(-np.count_nonzero(faults, axis=1)).tolist():
+        if faults[~given_up].any(axis=0).sum() <= _MOST_LOST * faults.shape[1]:
+            break
+        given_up[channel] = True
+    return given_up
+
+
+def _without_level(stack: np.ndarray, sfreq: float) -> np.ndarray:
+    window = Window.whole(stack, sfreq)
+    stack -= find_drift(window, window.wanted, _LEVEL_SECONDS)
+    return stack

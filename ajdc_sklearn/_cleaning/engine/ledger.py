@@ -1,0 +1,93 @@
+"""What every cleaning keeps count of: the unrecoverable times, and how much of the signal goes."""
+
+import numpy as np
+
+from ..._signal.signal import runs
+from .block import Removal
+from .chain import Chain
+
+# The log's unit of time. Blocks start at multiples of four of them.
+_BIN_SECONDS, _BINS_IN_PERIOD = 0.5, 4
+# A shorter burst leaves its surroundings usable. A gap of any length is reported.
+_SHORTEST_UNRECOVERABLE_SECONDS = 0.5
+_BURST, _GAP = 1, 2
+# Most of a bin is gone if the median channel keeps under this share of its amplitude. If that
+# holds for more than a share of the time, the fit does not suit the data.
+_MOSTLY_GONE, _MOST_TIME_GONE = 0.4, 0.5
+# So many channels suffice to see that.
+_N_WITNESSES = 12
+
+
+class Losses:
+    """Counts the stretches in which most of the signal was removed, the line noise aside."""
+
+    def __init__(self) -> None:
+        self.n_gone = self.n_seen = 0
+
+    def count(self, chain: Chain, given: np.ndarray, removal: Removal, length: int) -> None:
+        """Judge each whole stretch of ``length`` samples in a block."""
+        rows = chain.live[:: max(1, len(chain.live) // _N_WITNESSES)]
+        length = min(length, given.shape[2])
+        if not rows.size or length < 2:
+            return
+        times = slice(given.shape[2] // length * length)
+        before = after = given[:, rows, times]
+        for step, artifact in zip(chain.steps, removal.artifacts.by_step, strict=True):
+            if step.name != "bad_channels":
+                after = after - removal.in_channels(chain, artifact)[:, rows, times]
+            if step.name == "mains":
+                before = after
+        with np.errstate(invalid="ignore"):
+            old, new = (x.reshape(*x.shape[:2], -1, length).std(axis=3) for x in (before, after))
+        gone = (new < _MOSTLY_GONE * old).mean(axis=1) > 0.5
+        self.n_gone += int(gone.sum())
+        self.n_seen += gone.size
+
+    def complaint(self) -> str | None:
+        if (share := self.n_gone / max(self.n_seen, 1)) <= _MOST_TIME_GONE:
+            return None
+        return (
+            f"Most of the signal was removed in {share:.0%} of the time. Check the result. If X is "
+            "another recording than the fitted one, fit on X; or else raise bursts, or choose the "
+            "sources yourself."
+        )
+
+
+class Ledger:
+    """The account of records of these ``lengths``. A block is entered once, however often it is
+    cleaned."""
+
+    def __init__(self, lengths: np.ndarray, sfreq: float) -> None:
+        self.sfreq, self.bin_length = sfreq, max(1, round(_BIN_SECONDS * sfreq))
+        self.period = _BINS_IN_PERIOD * self.bin_length
+        self.losses = Losses()
+        self._states = [np.zeros(length, dtype=np.int8) for length in lengths]
+        self._entered: set[tuple[int, int]] = set()
+
+    def enter(
+        self, chain: Chain, record: int, start: int, given: np.ndarray, removal: Removal
+    ) -> None:
+        """Note a block ``(n_records, n_channels, n_times)`` from ``record`` and ``start`` on."""
+        if (record, start) not in self._entered:
+            self._entered.add((record, start))
+            self._note(chain, record, start, given, removal)
+
+    def unrecoverable_spans(self) -> list[np.ndarray]:
+        """For each record, rows (start, stop) in seconds."""
+        shortest, spans = _SHORTEST_UNRECOVERABLE_SECONDS * self.sfreq, []
+        for states in self._states:
+            rows = [
+                (start, stop)
+                for start, stop in runs(states > 0).tolist()
+                if stop - start >= shortest or _GAP in states[start:stop]
+            ]
+            spans.append(np.reshape(rows, (-1, 2)) / self.sfreq)
+        return spans
+
+    def _note(
+        self, chain: Chain, record: int, start: int, given: np.ndarray, removal: Removal
+    ) -> None:
+        states = np.where(removal.gaps, _GAP, _BURST * removal.artifacts.unrecoverable)
+        for index, row in enumerate(states, record):
+            self._states[index][start : start + len(row)] = row
+        self.losses.count(chain, given, removal, self.bin_length)

@@ -1,0 +1,141 @@
+"""Push a signal of any length and layout through the engine, a block at a time."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+
+from ..._base.matching import Match
+from ..._signal.lazy import LazyArray, Samples, precision
+from ..._signal.signal import Signal
+from .block import Block, block_reach, clean_block
+from .chain import Chain
+from .ledger import Ledger
+from .stage import Window
+
+# The values in a block, unless that is shorter than the seconds: its margins are read twice.
+_BLOCK_SIZE, _SHORTEST_BLOCK_SECONDS = 2**22, 30
+
+
+class Pass:
+    """One cleaning of a signal, which enters what it removes in a ``ledger``.
+
+    ``signals`` are the cleaned channels and then the spare ones, if there are any. Those of a
+    recording or of a list are computed as they are read.
+    """
+
+    def __init__(self, chain: Chain, found: Match, ledger: Ledger) -> None:
+        self._chain, self._signal, self.ledger = chain, found.given, ledger
+        self._inputs = [found.given] + ([] if found.spare is None else [found.spare])
+        size = max(_BLOCK_SIZE / chain.n_channels, _SHORTEST_BLOCK_SECONDS * chain.sfreq)
+        if found.given.context.baseline is not None:
+            size = max(size, found.given.lengths.max())
+        self._block_length = ledger.period * int(np.ceil(size / ledger.period))
+        self._latest: tuple[tuple[int, int], np.ndarray] | None = None
+        is_array = not (found.given.is_continuous or isinstance(found.given.data, list))
+        self.signals = self._clean_epochs() if is_array else self._clean_lazily()
+
+    def finish(self) -> None:
+        """Clean every block, for the ledger's sake, without keeping the result."""
+        if isinstance(self.signals[0].stacks[0], LazyArray):
+            for record, stack in enumerate(self._signal.stacks):
+                for start in range(0, stack.shape[2], self._block_length):
+                    self._removed_in_block(record, stack, start)
+
+    def warn_if_most_is_gone(self) -> None:
+        if (message := self.ledger.losses.complaint()) is not None:
+            warnings.warn(message, stacklevel=4)
+
+    def _rows(self) -> list[slice]:
+        """Where the channels of each input lie in what is removed."""
+        return [slice(self._chain.n_channels), slice(self._chain.n_channels, None)]
+
+    def _clean_epochs(self) -> list[Signal]:
+        """Epochs of one length go through the stages many at a time."""
+        data = self._signal.data
+        results = [np.empty(each.data.shape, precision(each.data)) for each in self._inputs]
+        step = max(1, self._block_length // data.shape[2])
+        for first in range(0, len(data), step):
+            epochs = slice(first, first + step)
+            samples = np.ascontiguousarray(data[epochs], dtype=float)
+            removed = self._remove(first, 0, Block(Window.whole(samples, self._chain.sfreq)))
+            for result, given, rows in zip(results, self._inputs, self._rows(), strict=False):
+                result[epochs] = given.data[epochs] - removed[:, rows]
+        return [given.with_data(data) for given, data in zip(self._inputs, results, strict=True)]
+
+    def _clean_lazily(self) -> list[Signal]:
+        signals = []
+        for given, rows in zip(self._inputs, self._rows(), strict=False):
+            records = [
+                LazyArray(
+                    partial(self._read, record, source, stack, rows),
+                    given.n_channels,
+                    range(stack.shape[2]),
+                    dtype=precision(stack),
+                )
+                for record, (source, stack) in enumerate(
+                    zip(self._signal.stacks, given.stacks, strict=True)
+                )
+            ]
+            signals.append(given.with_data(records[0].T if given.is_continuous else records))
+        return signals
+
+    def _read(
+        self, record: int, source: Samples, stack: Samples, rows: slice, start: int, stop: int
+    ) -> np.ndarray:
+        """The times of ``stack``, less those ``rows`` of what is removed from ``source``."""
+        cleaned = np.array(np.asarray(stack[:, :, start:stop])[0], dtype=float, order="C")
+        length = self._block_length
+        for first in range(start // length * length, stop, length):
+            low, high = max(start, first), min(stop, first + length)
+            removed = self._removed_in_block(record, source, first)
+            cleaned[:, low - start : high - start] -= removed[rows, low - first : high - first]
+        return cleaned
+
+    def _removed_in_block(self, record: int, stack: Samples, start: int) -> np.ndarray:
+        if self._latest is None or self._latest[0] != (record, start):
+            block = self._take_block(record, stack, start)
+            self._latest = (record, start), self._remove(record, start, block)[0]
+        return self._latest[1]
+
+    def _take_block(self, record: int, stack: Samples, start: int) -> Block:
+        reach, stop = block_reach(self._chain), min(start + self._block_length, stack.shape[2])
+        first, last = max(0, start - reach), min(stop + reach, stack.shape[2])
+        samples = np.ascontiguousarray(np.asarray(stack[:, :, first:last]), dtype=float)
+        joins = np.empty(0, int) if self._signal.joins is None else self._signal.joins[record]
+        position = first - joins[joins <= first].max(initial=0)
+        window = Window(samples, self._chain.sfreq, position, slice(start - first, stop - first))
+        inside = joins[(joins > first) & (joins < last)] - first
+        spans = None if self._signal.spans is None else self._signal.spans[record] - first
+        return Block(window, inside if inside.size else None, marked_times(samples[0], spans))
+
+    def _remove(self, record: int, start: int, block: Block) -> np.ndarray:
+        """What to take from a block's wanted times, whose first is ``start`` in ``record``."""
+        chain, window = self._chain, block.window
+        removal = clean_block(chain, block)
+        if (baseline := self._signal.context.baseline) is not None:
+            _keep_baseline(removal.artifacts.by_step, ~removal.gaps, baseline)
+        self.ledger.enter(chain, record, start, window.samples[..., window.wanted], removal)
+        return removal.in_channels(chain, removal.artifacts.by_step.sum(axis=0))
+
+
+def marked_times(samples: np.ndarray, spans: np.ndarray | None) -> np.ndarray | None:
+    """The times of ``(n_channels, n_times)`` that lie under a BAD annotation, if any do.
+
+    They are those outside the ``spans``, except where NaN is the reason for that.
+    """
+    if spans is None:
+        return None
+    marked = np.ones(samples.shape[1], dtype=bool)
+    for start, stop in spans[(spans[:, 1] > 0) & (spans[:, 0] < len(marked))].tolist():
+        marked[max(start, 0) : stop] = False
+    marked[marked] = np.isfinite(samples[:, marked]).all(axis=0)
+    return marked if marked.any() else None
+
+
+def _keep_baseline(artifacts: np.ndarray, changed: np.ndarray, baseline: slice) -> None:
+    """Shift ``(n_steps, n_records, n_channels, n_times)`` in place, so that removing them at the
+    ``changed`` times leaves the mean of each epoch's baseline as it is."""
+    counted = changed[:, baseline]
+    weights = counted / np.maximum(counted.sum(axis=1, keepdims=True), 1)
+    artifacts -= artifacts[..., baseline] @ weights[:, :, None]

@@ -1,0 +1,1 @@
+"""The stage that removes line noise (mains)."""

@@ -1,0 +1,85 @@
+"""Describe a frame by sines at the lines' frequencies, each times a Legendre polynomial.
+
+The low orders span a narrow band around a line, and so hold the line noise however its frequency
+and amplitude wander. The next orders span the frequencies beside it, and show the floor.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+# The hertz to either side of a line that are treated. The mains stays within 0.2 Hz of its nominal
+# frequency, and its sixth harmonic within six times that.
+HALF_WIDTH_HZ = 1.2
+# A wave is left out if under this share of it is new, as at the Nyquist frequency, where sine and
+# cosine are one.
+_LEAST_NEW = 0.2
+# A frame needs this many samples for each coefficient.
+_SAMPLES_PER_COEFFICIENT = 1.5
+
+
+class Line(NamedTuple):
+    """The ``number`` of a line, all its ``columns`` in the analysis, and the ``rows`` of its low
+    orders in the synthesis."""
+
+    number: int
+    columns: slice
+    rows: slice
+
+
+class Basis(NamedTuple):
+    """``analysis`` ``(length, n_columns)`` gives the coefficients of all ``lines``, and leaves
+    white noise white. ``synthesis`` ``(n_rows, length)`` goes back from the low orders.
+    ``leakage`` is their product: how one line shows in the coefficients of another."""
+
+    lines: list[Line]
+    analysis: np.ndarray
+    synthesis: np.ndarray
+    leakage: np.ndarray
+
+
+@lru_cache(maxsize=12)
+def frame_basis(length: int, lines: tuple[float, ...], sfreq: float) -> Basis | None:
+    """The basis of those lines for which a frame of this length is long enough, if there is one."""
+    found, analyses, syntheses, n_columns, n_rows = [], [], [], 0, 0
+    for index, frequency in enumerate(lines):
+        if (pair := _line_basis(length, frequency, sfreq)) is not None:
+            analyses.append(pair[0])
+            syntheses.append(pair[1])
+            columns = slice(n_columns, n_columns := n_columns + pair[0].shape[1])
+            found.append(Line(index, columns, slice(n_rows, n_rows := n_rows + len(pair[1]))))
+    if not found:
+        return None
+    analysis, synthesis = np.hstack(analyses), np.vstack(syntheses)
+    return Basis(found, analysis, synthesis, synthesis @ analysis)
+
+
+def _line_basis(length: int, line: float, sfreq: float) -> tuple[np.ndarray, np.ndarray] | None:
+    # Over T seconds, the polynomials up to the order pi W T span the frequencies within W.
+    n_low_orders = int(np.ceil(np.pi * HALF_WIDTH_HZ * length / sfreq)) + 1
+    n_orders = 2 * n_low_orders + 2
+    # The fit is to second differences over half a period. They pass the line, and stop offset,
+    # drift and the slow waves of the EEG, which are far stronger.
+    lag = max(1, round(sfreq / line / 2))
+    if length - 2 * lag < _SAMPLES_PER_COEFFICIENT * 2 * n_orders + 6:
+        return None
+    phases = 2 * np.pi * line / sfreq * np.arange(length)
+    envelopes = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), n_orders - 1)
+    carriers = np.c_[np.cos(phases), np.sin(phases)]
+    waves = (envelopes[:, :, None] * carriers[:, None]).reshape(length, -1)
+    differenced = _second_difference(waves, lag)
+    novelty = np.abs(np.diag(np.linalg.qr(differenced, mode="r")))
+    kept = novelty > _LEAST_NEW * np.linalg.norm(waves, axis=0).clip(1e-6)
+    n_low = int(kept[: 2 * n_low_orders].sum())
+    if n_low == kept.sum():  # Nothing would show the floor.
+        return None
+    orthonormal, triangle = np.linalg.qr(differenced[:, kept])
+    analysis = _second_difference(np.pad(orthonormal, [(2 * lag, 2 * lag), (0, 0)]), lag)
+    synthesis = linalg.solve_triangular(triangle, waves[:, kept].T, trans="T")
+    return analysis, synthesis[:n_low]
+
+
+def _second_difference(waves: np.ndarray, lag: int) -> np.ndarray:
+    return 2 * waves[lag:-lag] - waves[: -2 * lag] - waves[2 * lag :]

@@ -1,0 +1,1 @@
+"""The stage that removes artifact sources: eyes, heart and muscle."""

@@ -1,0 +1,136 @@
+"""Rules that recognize eyes, heart, muscle and mains among sources.
+
+No rule depends on the sign or scale of a source.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import signal
+
+from ..arithmetic import ratio
+from ..mains.search import NOMINAL
+from .evidence import Evidence
+from .eyes import eyes
+from .scores import Verdict, above, kurtosis, share_above, unseen, with_reference
+
+
+def heart(evidence: Evidence) -> Verdict:
+    """Sharp peaks at a steady pulse that make up much of the source; or a likeness to the ECG.
+
+    A faint pulse shows in many sources, above all in that of the reference electrode, and is
+    not worth the brain signal that would go with it. Local removal takes less of that.
+    """
+    if evidence.top <= 30:
+        return unseen(evidence, "a heartbeat")
+    filtered = evidence.filtered(8, 30)
+    skewness = np.einsum("ij,ij,ij->i", filtered, filtered, filtered) / filtered.shape[1]
+    courses = zip(filtered * np.sign(skewness)[:, None], evidence.filtered(1, 30), strict=True)
+    steadiness, rates, shares = np.array([_pulse(*pair, evidence.sfreq) for pair in courses]).T
+    # An even QRS complex has no skew, but stands out all the same.
+    sharp = np.maximum(above(np.abs(skewness), 0.5), above(kurtosis(filtered), 2))
+    worthwhile = 0.15 if evidence.local_removal else 0.4
+    scores = np.min([share_above(steadiness, 0.7), sharp, share_above(shares, worthwhile)], axis=0)
+    reasons = [
+        f"{steady:.0%} of peaks at a steady {rate:.0f} a minute, holding {share:.0%} of power"
+        if steady
+        else "no peaks at the rate of a pulse"
+        for steady, rate, share in zip(steadiness, rates, shares, strict=True)
+    ]
+    return with_reference(Verdict(scores, reasons), evidence, (8, 30), "ecg")
+
+
+def _pulse(sharp: np.ndarray, broad: np.ndarray, sfreq: float) -> tuple[float, float, float]:
+    """Of the tall peaks in ``sharp``: the share of gaps that are like the next one, their rate a
+    minute, and the share of the power of ``broad`` that repeats with them."""
+    before, after = round(0.1 * sfreq), round(0.35 * sfreq)
+    peaks = before + signal.find_peaks(sharp[before:-after], distance=0.3 * sfreq)[0]
+    if len(peaks) < 8:
+        return 0.0, 0.0, 0.0
+    peaks = peaks[sharp[peaks] >= 0.6 * np.quantile(sharp[peaks], 0.8)]
+    gaps = np.diff(peaks) / sfreq
+    if len(gaps) < 6 or not 0.35 < np.median(gaps) < 1.7:
+        return 0.0, 0.0, 0.0
+    steady = (np.abs(gaps[1:] / gaps[:-1] - 1) < 0.2) & (gaps[1:] < 1.7)
+    around = peaks[:, None] + np.arange(-before, after)
+    spike, beat = sharp[around].mean(axis=0), broad[around].mean(axis=0)
+    # The crests of a spindle are steady too, but it is neither brief nor always there.
+    brief = spike[: 2 * before] @ spike[: 2 * before] > 0.8 * spike @ spike
+    if not brief or gaps[1:][steady].sum() < 0.4 * len(sharp) / sfreq:
+        return 0.0, 0.0, 0.0
+    share = min(1.0, len(peaks) * (beat @ beat) / len(broad))
+    return float(steady.mean()), float(60 / np.median(gaps)), float(share)
+
+
+def muscle(evidence: Evidence) -> Verdict:
+    """A broad spectrum that rises above 20 Hz, where that of the brain falls, in bursts."""
+    freqs, density = evidence.spectra
+    top = min(100, evidence.top)
+    off_mains = np.all([np.abs(freqs - mains) > 2.5 for mains in NOMINAL], axis=0)
+    low = (freqs >= 5) & (freqs <= 13)
+    # The narrower band serves data that have been low-passed.
+    highs = [(freqs >= 20) & (freqs <= min(top, edge)) & off_mains for edge in (40, 100)]
+    if top < 28 or not (low.any() and highs[0].any()):
+        return unseen(evidence, "muscle")
+    # A median ignores a narrow rhythm, such as beta or a steady-state response.
+    high = np.max([np.median(density[:, band], axis=1) for band in highs], axis=0)
+    rise = ratio(high, density[:, low].mean(axis=1))
+    if np.quantile(rise, 0.1) > 30:  # the data have been high-passed
+        return unseen(evidence, "muscle")
+    sparse = kurtosis(evidence.filtered(20, top))
+    scores = np.maximum(np.minimum(above(rise, 3), above(sparse, 2)), above(rise, 10))
+    if evidence.local_removal and evidence.comparable_patterns is not None:
+        # Local removal spares the brain's bands, so a flat spectrum at a few channels suffices.
+        powers = np.sort(evidence.comparable_patterns**2, axis=0)[::-1]
+        focal = ratio(powers[: max(1, len(powers) // 12)].sum(axis=0), powers.sum(axis=0))
+        scores = np.maximum(scores, np.minimum(above(rise, 1.5), share_above(focal, 0.6)))
+    return Verdict(
+        scores,
+        [
+            f"{r:.1f} times the power above 20 Hz as at 5-13 Hz, kurtosis {k:.1f}"
+            for r, k in zip(rise, sparse, strict=True)
+        ],
+    )
+
+
+def line(evidence: Evidence) -> Verdict:
+    """Most of the power in narrow peaks at 50 or 60 Hz and their harmonics."""
+    freqs, density = evidence.spectra
+    seen = [mains for mains in NOMINAL if mains <= evidence.sfreq / 2]
+    if not seen or len(freqs) < 2 or freqs[1] > 5:
+        return unseen(evidence, "line noise")
+
+    def excess(peak: float) -> np.ndarray:
+        bins = np.abs(freqs - peak) / freqs[1]
+        floor = np.median(density[:, (bins > 2) & (bins <= 6)], axis=1, keepdims=True)
+        return np.maximum(density[:, bins <= 2] - floor, 0).sum(axis=1)
+
+    peaks = [
+        np.sum([excess(f) for f in np.arange(hz, evidence.sfreq / 2 + 0.5, hz)], 0) for hz in seen
+    ]
+    shares = ratio(np.max(peaks, axis=0), density[:, freqs >= 0.9].sum(axis=1))
+    strongest = np.array(seen)[np.argmax(peaks, axis=0)]
+    return Verdict(
+        share_above(shares, 0.5),
+        [
+            f"{s:.0%} of power at {hz:g} Hz and its harmonics"
+            for s, hz in zip(shares, strongest, strict=True)
+        ],
+    )
+
+
+def auxiliary(evidence: Evidence) -> Verdict:
+    """A likeness to a channel named in ``references``, in slow or in fast waves."""
+    verdict = Verdict(np.zeros(evidence.n_sources), [""] * evidence.n_sources)
+    for low, high in ((0.5, 8), (8, 40)):
+        if evidence.top > 2 * low:
+            verdict = with_reference(verdict, evidence, (low, min(high, evidence.top)), "aux")
+    return verdict
+
+
+DETECTORS: dict[str, Callable[[Evidence], Verdict]] = {
+    "eog": eyes,
+    "ecg": heart,
+    "muscle": muscle,
+    "line": line,
+}

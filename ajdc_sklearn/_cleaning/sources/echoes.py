@@ -1,0 +1,54 @@
+"""The part of a blink that lies in none of the separated sources.
+
+A blink's field changes as the lid moves. What its source leaves follows that source, with another
+phase and another field at each low frequency. These *echoes* are found by regression.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arithmetic import ratio, soft_exceedance
+
+# The eyes move in a frame whose two lowest bins have this many times their background's power.
+_MOVING_POWER = 20
+# Echoes are sought in the bins at 0, 4 and 8 Hz, which hold a blink.
+_N_BINS = 3
+# The data are dealt into two halves in pieces of this length, which hold whole blinks.
+_PIECE_SECONDS = 3
+# A combination of the courses with under this share of the strongest one's power is left out.
+_NEGLIGIBLE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Echoes:
+    """The ``patterns`` ``(n_sources, n_courses, n_channels)`` of the echoes of some ``sources``."""
+
+    sources: np.ndarray
+    patterns: np.ndarray
+
+
+def echo_spectra(spectra: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """From the ocular sources' spectra ``(n_records, n_sources, n_frames, n_bins)``, those of each
+    low bin alone, in phase and in quadrature, where the eyes move."""
+    power = (np.abs(spectra[..., :2]) ** 2).sum(axis=-1)
+    moving = soft_exceedance(ratio(power, background[:, :2].sum(axis=1)[:, None]), _MOVING_POWER)
+    in_phase = np.eye(_N_BINS, spectra.shape[3])
+    selectors = np.vstack([in_phase, 1j * in_phase[1:]])
+    parts = (spectra * moving[..., None])[:, :, None] * selectors[:, None]
+    return parts.reshape(len(spectra), -1, *spectra.shape[2:])
+
+
+def regress_echoes(cleaned: np.ndarray, courses: np.ndarray, sfreq: float) -> np.ndarray:
+    """Regress channels on courses, as far as two halves of the data agree on each pattern."""
+    values, vectors = np.linalg.eigh(courses @ courses.T)
+    kept = values > _NEGLIGIBLE * values.max(initial=0)
+    whitener = (vectors[:, kept] / np.sqrt(values[kept])).T
+    white = whitener @ courses
+    half = (np.arange(courses.shape[1]) / (_PIECE_SECONDS * sfreq)).astype(int) % 2
+    first, second = (cleaned @ (white * (half == side)).T for side in (0, 1))
+    scales = np.einsum("ct,ct->c", cleaned, cleaned)[:, None]
+    shared, whole = (
+        ratio(p, scales).sum(axis=0) for p in (4 * first * second, (first + second) ** 2)
+    )
+    return (first + second) * ratio(shared, whole).clip(0, 1) @ whitener

@@ -1,0 +1,95 @@
+"""What the detectors look at: a bounded sample of the sources, filtered on demand."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage, signal
+
+from ..arithmetic import ratio
+from ..blocks import band_passed, welch_density
+
+# No channel of one type is this much stronger than the next; volts and millivolts are further.
+_UNIT_GAP = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Blocks ``(n_sources, n_times)``, and whatever else is known.
+
+    ``references`` holds the same blocks of the EOG and of the ECG channels, and ``patterns``
+    the columns of A, with a row for each of ``places``. Only potentials have a polarity.
+    """
+
+    blocks: list[np.ndarray]
+    sfreq: float
+    references: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    patterns: np.ndarray | None = None
+    places: np.ndarray | None = None
+    is_potential: bool = True
+    local_removal: bool = False
+    _filtered: dict[tuple[float, float], np.ndarray] = field(default_factory=dict)
+
+    @property
+    def n_sources(self) -> int:
+        return len(self.blocks[0])
+
+    @property
+    def top(self) -> float:
+        """The highest frequency that an amplifier's anti-alias filter leaves alone."""
+        return 0.45 * self.sfreq
+
+    @cached_property
+    def spectra(self) -> tuple[np.ndarray, np.ndarray]:
+        """Frequencies, and each source's Welch density, up to a factor."""
+        return welch_density(self.blocks, self.sfreq)
+
+    @cached_property
+    def comparable_patterns(self) -> np.ndarray | None:
+        """The patterns, with each set of channels that share a unit brought to one amplitude.
+
+        Within a set the channels keep their proportions, which are what locates a source.
+        """
+        if self.patterns is None:
+            return None
+        # A median, so that one strong artifact does not set a channel's level.
+        levels = np.median(np.abs(self.patterns), axis=1)
+        order = np.argsort(levels)
+        edges = np.flatnonzero(levels[order][1:] > _UNIT_GAP * levels[order][:-1]) + 1
+        for channels in np.split(order, edges):
+            levels[channels] = np.median(levels[channels])
+        return ratio(self.patterns, levels[:, None])
+
+    def filtered(self, low: float, high: float) -> np.ndarray:
+        """The sources, band-passed and standardized, end to end."""
+        if (low, high) not in self._filtered:
+            joined = band_passed(self.blocks, self.sfreq, low, high)
+            joined -= joined.mean(axis=1, keepdims=True)
+            joined *= ratio(
+                np.ones(1), np.sqrt(np.einsum("ij,ij->i", joined, joined) / joined.shape[1])
+            )[:, None]
+            self._filtered[low, high] = joined
+        return self._filtered[low, high]
+
+    def mean_wave(self, course: np.ndarray, half: int) -> np.ndarray:
+        """The mean of a course around its tallest peaks, ``half`` samples to either side."""
+        padded = np.pad(course, half)
+        peaks = signal.find_peaks(padded, 0.5 * np.quantile(course, 0.999), distance=half)[0]
+        return padded[peaks[:, None] + np.arange(-half, half + 1)].sum(axis=0) / max(len(peaks), 1)
+
+    def likeness(self, low: float, high: float, reference: str) -> np.ndarray:
+        """Each source's strongest correlation in a band with a reference channel.
+
+        A pop on a lead would hide it, so it is also taken without the lead's loudest seconds.
+        """
+        sources = self.filtered(low, high)
+        channels = band_passed(self.references[reference], self.sfreq, low, high)
+        # A channel may be missing from some records, and counts where it is not.
+        known = np.isfinite(channels)
+        channels[~known] = 0
+        loudness = ndimage.maximum_filter1d(np.abs(channels), 1 + round(self.sfreq))
+        calm = known & (loudness <= np.quantile(loudness, 0.9, axis=1, keepdims=True))
+        counted = np.vstack([known, calm])
+        channels = np.vstack([channels, channels]) * counted
+        sizes = np.sqrt(sources**2 @ counted.T * (channels**2).sum(axis=1))
+        return np.abs(ratio(sources @ channels.T, sizes)).max(axis=1)

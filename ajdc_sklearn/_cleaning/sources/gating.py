@@ -1,0 +1,123 @@
+"""The part of a source that is artifact: what stands above its own background.
+
+No filter isolates an artifact perfectly, so its source carries some brain signal too. A
+Wiener gain on short frames leaves that in wherever the artifact is absent.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..arithmetic import ratio
+from ..blocks import equal_stacks
+from ..engine.drift import without_drift
+from ..engine.frames import Frames, frame_bins, frame_freqs
+from ..engine.stage import Window
+
+OVERLAP = 4
+_SMOOTHING_BINS = 5
+# The background is read at this quantile of the frames; an artifact may fill all the louder ones.
+_QUIET_QUANTILE = 0.3
+# Chance lifts the background above its mean half of the time, so the gate opens a bit higher.
+_MARGIN = 1.5
+# From here up the brain's spectrum falls, so a rise is artifact even if it never pauses.
+_FALLING_HZ = 15
+# The brain's own level in a source is read in this band, where eyes and muscle are weakest.
+_BRAIN_BAND = (7, 17)
+# The exponents of its fall below and beyond that band, and the room left for a steeper one.
+_SLOW_SLOPE, _FAST_SLOPE, _ROOM = 1.5, 1.0, 2.0
+# A source's drift is artifact if its lowest bin mostly is, as with the eyes. None of it goes if
+# the gate takes the first share of that bin's power, and all if it takes the second.
+_DRIFT_SHARES = (0.6, 0.8)
+# Samples whose frames are held at once.
+_LEARNING_SIZE = 2**17
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """Each source's ``background`` ``(n_sources, n_bins)``, and how much of its drift goes.
+
+    ``sources`` numbers the rows, if they are not all of a separation's sources.
+    """
+
+    sfreq: float
+    background: np.ndarray
+    drift_gain: np.ndarray
+    sources: np.ndarray | None = None
+
+    @property
+    def n_bins(self) -> int:
+        return self.background.shape[1]
+
+    def select(self, sources: np.ndarray) -> "Gate":
+        """The gate of some sources."""
+        known = np.arange(len(self.background)) if self.sources is None else self.sources
+        if unknown := np.setdiff1d(sources, known).tolist():
+            raise ValueError(
+                f"exclude_ holds {unknown}, whose background this saved model did not keep. Fit it "
+                "again with these sources in exclude."
+            )
+        rows = np.searchsorted(known, sources)
+        return Gate(self.sfreq, self.background[rows], self.drift_gain[rows])
+
+    def artifact(self, spectra: np.ndarray) -> np.ndarray:
+        """The part of ``(..., n_sources, n_frames, n_bins)`` that exceeds the background."""
+        return spectra * _gains(spectra.real**2 + spectra.imag**2, self.background[:, None])
+
+
+def learn_gate(blocks: Sequence[np.ndarray], sfreq: float, kinds: list[list[str]]) -> Gate:
+    """Measure the background in blocks ``(n_sources, n_times)``. ``kinds`` names the detectors
+    that found each source."""
+    step = max(1, _LEARNING_SIZE // sum(block.shape[1] for block in blocks))
+    rows = [slice(start, start + step) for start in range(0, len(kinds), step)]
+    parts = [_learn([block[some] for block in blocks], sfreq, kinds[some]) for some in rows]
+    return Gate(sfreq, *(np.concatenate(values) for values in zip(*parts, strict=True)))
+
+
+def _gains(power: np.ndarray, background: np.ndarray) -> np.ndarray:
+    smooth = ndimage.uniform_filter1d(power, _SMOOTHING_BINS, mode="nearest")
+    return np.clip(ratio(smooth - _MARGIN * background, smooth), 0, 1)
+
+
+def _learn(
+    blocks: list[np.ndarray], sfreq: float, kinds: list[list[str]]
+) -> tuple[np.ndarray, np.ndarray]:
+    powers = [record for stack in equal_stacks(blocks) for record in _frame_powers(stack, sfreq)]
+    power = np.concatenate(powers, axis=1)
+    # The power of a Gaussian bin is exponential, which ties this quantile to the mean.
+    background = np.quantile(power, _QUIET_QUANTILE, axis=1) / -np.log(1 - _QUIET_QUANTILE)
+    freqs = frame_freqs(sfreq, power.shape[-1])
+    falling = freqs >= _FALLING_HZ
+    background[:, falling] = np.minimum.accumulate(background[:, falling], axis=1)
+    for row, names in zip(background, kinds, strict=True):
+        _bound(row, freqs, names)
+    lowest, near = power[..., 0], slice(_SMOOTHING_BINS)
+    taken = _gains(power[..., near], background[:, None, near])[..., 0] * lowest
+    return background, np.interp(ratio(taken.sum(1), lowest.sum(1)), _DRIFT_SHARES, [0, 1])
+
+
+def _frame_powers(stack: np.ndarray, sfreq: float) -> np.ndarray:
+    """Every other frame suffices for a quantile."""
+    window = Window.whole(stack, sfreq)
+    frames = Frames(window, frame_bins(sfreq), OVERLAP // 2)
+    spectra = frames.analyse(without_drift(window, frames.times))
+    return (spectra.real**2 + spectra.imag**2) / 2
+
+
+def _bound(background: np.ndarray, freqs: np.ndarray, kinds: list[str]) -> None:
+    """An artifact that never pauses is in the quiet frames too. There the brain's share is taken
+    to be no more than a falling spectrum gives, drawn from where the artifact is weakest."""
+    middle = (freqs >= _BRAIN_BAND[0]) & (freqs <= _BRAIN_BAND[1])
+    if not middle.any():
+        return
+    below, beyond = freqs < _BRAIN_BAND[0], freqs > _BRAIN_BAND[1]
+    for names, bins, slope in (
+        (("eog", "aux"), below, _SLOW_SLOPE),
+        (("muscle", "aux"), beyond, _FAST_SLOPE),
+    ):
+        if set(names) & set(kinds):
+            shape = np.maximum(freqs, freqs[1]) ** -slope
+            level = _ROOM * np.min(background[middle] / shape[middle])
+            background[bins] = np.minimum(background[bins], level * shape[bins])
