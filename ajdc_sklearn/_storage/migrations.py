@@ -26,11 +26,14 @@ def _to_version_2(node: _Node) -> None:
 
 
 def _to_version_3(node: _Node) -> None:
-    """Bursts are judged in the bands up to 110 Hz, which are the first five. A Cleaner's stages
-    may serve marked channels and a frozen unmixer, and a remover knows its channels' covariance."""
+    """Bursts are judged in the bands up to 110 Hz, which are the first five. A gate states how
+    it finds the level. A Cleaner's stages may serve marked channels and a frozen unmixer, and a remover
+    knows its channels' covariance."""
     fields = node["fields"]
     if node["type"] == "Bursts":
         fields["n_judged"] = 5
+    elif node["type"] == "Gate":
+        fields["level_seconds"] = None
     elif node["type"] == "Stages":
         del fields["sources"]
         fields |= {"marked": {"type": "tuple", "items": []}, "adaptation": None}

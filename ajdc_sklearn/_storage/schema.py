@@ -273,7 +273,13 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
     ),
     "Gate": (
         Gate,
-        {"sfreq": Real, "background": "kf", "drift_gain": "k", "sources": _OPTIONAL_ARRAY},
+        {
+            "sfreq": Real,
+            "background": "kf",
+            "drift_gain": "k",
+            "sources": _OPTIONAL_ARRAY,
+            "level_seconds": (Real, NoneType),
+        },
     ),
     "IntervalSettings": (
         IntervalSettings,

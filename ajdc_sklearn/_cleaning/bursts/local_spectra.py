@@ -14,7 +14,7 @@ _BRAIN_RANK = 2
 _BACKGROUND_MARGIN = 2.5
 # Frames overlap and are tapered, so about this share of their coefficients is independent.
 _INDEPENDENT_SHARE = 0.6
-# An eigenvalue under this share of the largest belongs to no component of the data.
+# An eigenvalue under this share of the background's power belongs to no component of the data.
 _NEGLIGIBLE = 1e-5
 
 # Indices of records, and of a frame in each.
@@ -64,7 +64,7 @@ class LocalSpectra:
             rows = weighed[:, middle] @ vectors.swapaxes(1, 2) @ factors
         else:
             rows = factors[:, middle] @ weighed @ vectors.swapaxes(1, 2)
-        n_components = np.maximum((values > _NEGLIGIBLE * values[:, -1:]).sum(axis=1), 1)
+        n_components = np.maximum((values > _NEGLIGIBLE * background).sum(axis=1), 1)
         return rows / np.sqrt(self._weights[N_NEIGHBOURS]), gains.sum(axis=1) / n_components
 
     def _factors(self, where: Where) -> np.ndarray:

@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arithmetic import soft_exceedance
+from ..arithmetic import ratio, soft_exceedance
 from ..engine.drift import DRIFT_SECONDS, drift_reach, without_drift
 from ..engine.frames import Frames, frame_freqs, frame_reach
 from ..engine.stage import Estimate, Stage, Window
@@ -115,7 +115,7 @@ class Bursts(Stage):
         ``channel_excess`` is each channel's power under 6 Hz, over that of its background.
         """
         excess = np.array([band.power for band in bands]) / self.usual[: len(bands), :1, None]
-        raised = excess > _RAISED_POWER
+        raised = soft_exceedance(excess, _RAISED_POWER)
         if not raised.any():
             return np.zeros(excess.shape)
         certainty = self._pop_or_extreme(channel_excess)
@@ -123,7 +123,9 @@ class Bursts(Stage):
             limit = _ALPHA_SPREAD_POWER if index == _ALPHA_BAND else _SPREAD_POWER
             limit *= self.threshold * self.usual[index, 1]
             # The spread is a part of the whole power, so most frames need no eigenvalues.
-            open_question = raised[index] & (soft_exceedance(bands[index].power, limit) > certainty)
+            open_question = (raised[index] > 0) & (
+                soft_exceedance(bands[index].power, limit) > certainty
+            )
             if (where := np.nonzero(open_question))[0].size:
                 widespread = soft_exceedance(bands[index].spread(where), limit)
                 certainty[where] = np.maximum(certainty[where], widespread)
@@ -132,13 +134,15 @@ class Bursts(Stage):
             # The spectrum of a spike falls from the beta band on, and that of muscle rises.
             fast = excess[_FIRST_MUSCLE_BAND:].max(axis=0)
             muscle = soft_exceedance(fast, _MUSCLE_POWER * self.threshold)
-            by_band[_BETA_BAND:] = np.maximum(certainty, muscle * (fast > excess[_BETA_BAND]))
+            by_band[_BETA_BAND:] = np.maximum(
+                certainty, muscle * soft_exceedance(ratio(fast, excess[_BETA_BAND]), 1)
+            )
         return raised * by_band
 
     def _pop_or_extreme(self, channel_excess: np.ndarray) -> np.ndarray:
         ranked = np.sort(channel_excess, axis=2)
         highest, median = ranked[..., -1], ranked[..., ranked.shape[2] // 2]
         second = ranked[..., -min(2, ranked.shape[2])]
-        is_alone = second < _BYSTANDER_POWER + _BYSTANDER_SHARE * highest
+        is_alone = 1 - soft_exceedance(second / (_BYSTANDER_POWER + _BYSTANDER_SHARE * highest), 1)
         pop = is_alone * soft_exceedance(highest, _POP_POWER * self.threshold)
         return np.maximum(pop, soft_exceedance(median, _EXTREME_POWER * self.threshold))

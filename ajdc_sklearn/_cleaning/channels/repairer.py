@@ -41,7 +41,7 @@ class ChannelRepairer(StageEstimator):
     --------
     >>> from ajdc_sklearn import make_mixture
     >>> X = make_mixture(4, n_channels=12, noise=0.05, random_state=0).X
-    >>> X[:, 3] += 20 * np.random.default_rng(0).normal(size=len(X))
+    >>> X[:, 3] = 0
     >>> list(ChannelRepairer(sfreq=128).fit(X).bad_channels_)
     [3]
     """

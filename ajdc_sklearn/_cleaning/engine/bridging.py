@@ -16,8 +16,10 @@ from ..._signal.signal import runs
 _LONGEST_BRIDGE_SECONDS = 0.05
 # A jump is a step if the channel ends up this share of its largest excursion away from its level.
 _STEP_SHARE = 0.5
+# A step is also this many times the channel's range in the seconds beside it. A burst is not.
+_STEP_CONTRAST, _SIDE_SECONDS = 3, 0.125
 # The share of its power that is taken to be a channel's own noise, in predicting the others.
-_RIDGE = 1e-3
+_RIDGE = 1e-6
 
 
 class Faults(NamedTuple):
@@ -41,7 +43,7 @@ def bridge_gaps(samples: np.ndarray, gaps: np.ndarray, sfreq: float) -> np.ndarr
 
 
 def find_faults(
-    samples: np.ndarray, stuck: np.ndarray, jumps: np.ndarray, covariance: np.ndarray
+    samples: np.ndarray, stuck: np.ndarray, jumps: np.ndarray, covariance: np.ndarray, sfreq: float
 ) -> Faults:
     """Let each channel follow the others, sample by sample, while it is stuck or jumps.
 
@@ -51,11 +53,19 @@ def find_faults(
     unusable = unusable[:, 1:] | unusable[:, :-1]
     changes = np.diff(samples)
     surprises = changes - with_predictions(changes, unusable, covariance)
+    side = max(1, round(_SIDE_SECONDS * sfreq))
     glitches, shifts = np.zeros(samples.shape), np.zeros(samples.shape)
     for channel in np.flatnonzero(unusable.any(axis=1)).tolist():
         for start, stop in runs(unusable[channel]).tolist():
             excursion = np.cumsum(surprises[channel, start:stop])
-            is_step = abs(excursion[-1]) > _STEP_SHARE * np.abs(excursion).max()
+            sides = (
+                samples[channel, max(0, start - side) : start + 1],
+                samples[channel, stop : stop + side],
+            )
+            least_step = max(
+                _STEP_SHARE * np.abs(excursion).max(), _STEP_CONTRAST * max(map(np.ptp, sides))
+            )
+            is_step = abs(excursion[-1]) > least_step
             if is_step or stuck[channel, start : stop + 1].any():
                 shifts[channel, start + 1 : stop + 1] += excursion
                 shifts[channel, stop + 1 :] += excursion[-1]

@@ -108,9 +108,8 @@ def run_chain(
         if stage.sees in left_in:
             seen = seen + left_in[stage.sees][:, picks, context]
         times = slice(start - context.start, stop - context.start)
-        estimate = stage.estimate(
-            Window(seen, chain.sfreq, segment.position + context.start, times)
-        )
+        position = segment.position + context.start
+        estimate = stage.estimate(Window(seen, chain.sfreq, position, times, segment.n_times))
 
         kept = slice(wanted.start - start, wanted.stop - start)
         result.by_step[index][:, picks] = estimate.artifact[..., kept]
@@ -134,7 +133,7 @@ def _inputs(
         left_in = {"glitches": np.zeros(samples.shape), "levels": np.zeros(samples.shape)}
     for record in faulty.tolist():
         given, covariance = segment.samples[record], chain.good_covariance
-        faults = find_faults(given, stuck[record], jumps[record], covariance)
+        faults = find_faults(given, stuck[record], jumps[record], covariance, chain.sfreq)
         samples[record] -= faults.glitches + faults.shifts
         left_in["glitches"][record] = faults.glitches
         left_in["levels"][record] = with_predictions(given, stuck[record], covariance)

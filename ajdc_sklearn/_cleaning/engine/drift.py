@@ -3,7 +3,7 @@
 The samples are averaged in short blocks. At each edge between blocks, a line is fitted to the
 means around it (Cleveland 1979), and the drift runs straight from edge to edge. An offset and a
 linear drift are reproduced exactly, even at the end of a record, so what is left does not depend
-on them.
+on them. Only in a short epoch is a drift not told from an artifact.
 """
 
 import math
@@ -15,12 +15,14 @@ from ..arithmetic import ratio
 from .stage import Window
 
 _BLOCK_SECONDS = 0.125
-# Half widths of the regression, in seconds. The first follows waves up to about 0.5 Hz, which a
-# frame cannot resolve. The second follows those up to about 0.15 Hz: sweat, but not the eyes.
-DRIFT_SECONDS, LEVEL_SECONDS = 1.125, 3.0
+# The half width of a regression that follows waves up to about 0.5 Hz, which no frame resolves.
+DRIFT_SECONDS = 1.125
 # A block counts less once its curvature, as a power, is this many times the lower quartile of
 # those around it. So a blink or a spike does not pull the line, and ordinary EEG counts evenly.
-_CALM_QUANTILE, _ARTIFACT_CURVATURE = 0.25, 20.0
+_CALM_QUANTILE, _ARTIFACT_CURVATURE = 0.25, 6.0
+# In a segment as short as the first of these seconds, such as an epoch, a slope is mostly an eye
+# movement or a burst, and none is fitted. From the second on, all of it is.
+_SLOPE_SECONDS = (2.0, 4.0)
 
 
 def drift_reach(sfreq: float, seconds: float) -> int:
@@ -57,9 +59,11 @@ def find_drift(
     if scales is not None:
         curvature = _curvature(means / scales[:, None], centres)
         weights = weights * _calmness(around(curvature, np.inf))
-    kernels = _line_kernels(weights, around(centres) - edges[knots, None])
+    segment_seconds = (window.segment_length or window.n_times) / window.sfreq
+    slope_share = float(np.interp(segment_seconds, _SLOPE_SECONDS, [0, 1]))
+    kernels = _line_kernels(weights, around(centres) - edges[knots, None], slope_share)
     levels = np.einsum("...ckb,...kb->...ck", around(means), kernels)
-    return _interpolate(edges[knots], levels, times)
+    return interpolate(edges[knots], levels, times)
 
 
 def without_drift(window: Window, times: slice, scales: np.ndarray | None = None) -> np.ndarray:
@@ -83,27 +87,32 @@ def _curvature(means: np.ndarray, centres: np.ndarray) -> np.ndarray:
 
 
 def _calmness(curvature: np.ndarray) -> np.ndarray:
-    """Weights from 0 to 1 for ``(..., n_knots, n_blocks)``. A block that is absent is infinite."""
+    """Weights from 0 to 1 for ``(..., n_knots, n_blocks)``. A block that is absent is infinite.
+
+    They fall with the amplitude, as in Huber's estimator, so no block's pull exceeds a bound.
+    """
     n_present = np.isfinite(curvature).sum(axis=-1, keepdims=True)
     rank = (_CALM_QUANTILE * (n_present - 1)).astype(int)
     limit = _ARTIFACT_CURVATURE * np.take_along_axis(np.sort(curvature), rank, axis=-1)
-    return np.divide(limit, curvature, out=np.ones(curvature.shape), where=curvature > limit)
+    return np.sqrt(
+        np.divide(limit, curvature, out=np.ones(curvature.shape), where=curvature > limit)
+    )
 
 
-def _line_kernels(weights: np.ndarray, lags: np.ndarray) -> np.ndarray:
+def _line_kernels(weights: np.ndarray, lags: np.ndarray, slope_share: float) -> np.ndarray:
     """The coefficients that give a weighted least-squares line's value at the lag 0.
 
     With weights w that sum to 1, and the lags' mean m and variance v, they are
-    w (1 - m (lag - m) / v). A single block has no slope.
+    w (1 - m (lag - m) / v). Only ``slope_share`` of the slope is used.
     """
     weights = weights / weights.sum(axis=-1, keepdims=True)
     middle = (weights * lags).sum(axis=-1, keepdims=True)
     deviations = lags - middle
     variance = (weights * deviations**2).sum(axis=-1, keepdims=True)
-    return weights * (1 - deviations * ratio(middle, variance))
+    return weights * (1 - slope_share * deviations * ratio(middle, variance))
 
 
-def _interpolate(knots: np.ndarray, levels: np.ndarray, times: slice) -> np.ndarray:
+def interpolate(knots: np.ndarray, levels: np.ndarray, times: slice) -> np.ndarray:
     """Straight lines between the ``levels`` ``(..., n_knots)``."""
     counts = np.diff(knots.clip(times.start, times.stop))
     lines = np.repeat(np.diff(levels) / np.diff(knots), counts, axis=-1)

@@ -38,7 +38,7 @@ class Frames:
     def __init__(self, window: Window, n_bins: int, overlap: int, n_neighbours: int = 0) -> None:
         self._wanted, self._length = window.wanted, 2 * (n_bins - 1)
         half, hop_seconds = self._length // 2, FRAME_SECONDS / overlap
-        spare = half + n_neighbours * max(1, round(hop_seconds * window.sfreq))
+        spare = half + n_neighbours * math.ceil(hop_seconds * window.sfreq)
         first, last = self._wanted.start - spare, self._wanted.stop + spare
         centres = window.grid(hop_seconds, first, last)
         self.centres = centres[(centres > first) & (centres < last)]

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from ..arithmetic import ratio
 from ..blocks import equal_stacks
-from ..engine.drift import without_drift
+from ..engine.drift import find_drift, without_drift
 from ..engine.frames import Frames, frame_bins, frame_freqs
 from ..engine.stage import Window
 
@@ -31,6 +31,13 @@ _SLOW_SLOPE, _FAST_SLOPE, _ROOM = 1.5, 1.0, 2.0
 # A source's drift is artifact if its lowest bin mostly is, as with the eyes. None of it goes if
 # the gate takes the first share of that bin's power, and all if it takes the second.
 _DRIFT_SHARES = (0.6, 0.8)
+# The slow part of such a source goes down to its level, a regression of this half width in
+# seconds. High-passed data have a steady level, which a long regression finds best. Where the
+# level wanders, with sweat or the gaze, a short one follows it, and keeps a fault's effect local.
+STEADY_LEVEL_SECONDS, _WANDERING_LEVEL_SECONDS = 4.0, 1.5
+# The level wanders if it has this share of the power of the faster waves. After a high-pass at
+# 1 Hz it has about 0.001, and in recordings as they were saved, 0.01 to 0.3.
+_WANDERING_POWER = 0.004
 # Samples whose frames are held at once.
 _LEARNING_SIZE = 2**17
 
@@ -39,13 +46,15 @@ _LEARNING_SIZE = 2**17
 class Gate:
     """Each source's ``background`` ``(n_sources, n_bins)``, and how much of its drift goes.
 
-    ``sources`` numbers the rows, if they are not all of a separation's sources.
+    ``sources`` numbers the rows, if they are not all of a separation's sources. ``level_seconds``
+    is the half width of the regression for the level, which stays; see ``saved_gates`` for None.
     """
 
     sfreq: float
     background: np.ndarray
     drift_gain: np.ndarray
     sources: np.ndarray | None = None
+    level_seconds: float | None = None
 
     @property
     def n_bins(self) -> int:
@@ -60,7 +69,9 @@ class Gate:
                 "again with these sources in exclude."
             )
         rows = np.searchsorted(known, sources)
-        return Gate(self.sfreq, self.background[rows], self.drift_gain[rows])
+        return Gate(
+            self.sfreq, self.background[rows], self.drift_gain[rows], None, self.level_seconds
+        )
 
     def artifact(self, spectra: np.ndarray) -> np.ndarray:
         """The part of ``(..., n_sources, n_frames, n_bins)`` that exceeds the background."""
@@ -73,7 +84,24 @@ def learn_gate(blocks: Sequence[np.ndarray], sfreq: float, kinds: list[list[str]
     step = max(1, _LEARNING_SIZE // sum(block.shape[1] for block in blocks))
     rows = [slice(start, start + step) for start in range(0, len(kinds), step)]
     parts = [_learn([block[some] for block in blocks], sfreq, kinds[some]) for some in rows]
-    return Gate(sfreq, *(np.concatenate(values) for values in zip(*parts, strict=True)))
+    background, drift_gain = (np.concatenate(values) for values in zip(*parts, strict=True))
+    wanders = _level_wanders([block[drift_gain > 0] for block in blocks], sfreq)
+    seconds = _WANDERING_LEVEL_SECONDS if wanders else STEADY_LEVEL_SECONDS
+    return Gate(sfreq, background, drift_gain, None, seconds)
+
+
+def _level_wanders(blocks: list[np.ndarray], sfreq: float) -> bool:
+    """Whether the slowest waves, beside an offset and a linear drift, have much of the power."""
+    slow = fast = 0.0
+    for stack in equal_stacks(blocks) if len(blocks[0]) else ():
+        window = Window.whole(stack, sfreq)
+        level = find_drift(window, window.wanted, STEADY_LEVEL_SECONDS)
+        slow += (
+            np.sum(signal.detrend(level[..., :: max(1, round(sfreq / 8))]).var(axis=2))
+            * stack.shape[2]
+        )
+        fast += np.sum((stack - level).var(axis=2)) * stack.shape[2]
+    return slow > _WANDERING_POWER * fast
 
 
 def _gains(power: np.ndarray, background: np.ndarray) -> np.ndarray:

@@ -28,6 +28,9 @@ _DETECTORS = ["eog", "ecg", "muscle"]
 _FMAX, _MOST_SOURCES, _SOURCES_PER_SECOND = 40.0, 48, 2
 # The weight of the time signature, which favours sources that come in bursts.
 _TIME_WEIGHT = 0.8
+# Intervals are pooled into clusters, for speed. With more channels than this, the weak sources
+# would depend on which cluster an interval happens to join, and so on the sampling rate.
+_N_CLUSTERS, _MOST_CLUSTERED_CHANNELS = 48, 24
 
 
 def fit_remover(good: Signal, sfreq: float, sources: Any, unmixer: Estimator) -> ArtifactRemover:
@@ -81,6 +84,7 @@ def _default_unmixer(sfreq: float, good: Signal) -> AJDC:
         window,
         fmax=min(_FMAX, sfreq / 2),
         interval=min(0.5, window),
+        max_intervals=_N_CLUSTERS if good.n_channels <= _MOST_CLUSTERED_CHANNELS else None,
         n_components=min(
             _MOST_SOURCES, good.n_channels, max(2, int(_SOURCES_PER_SECOND * seconds))
         ),

@@ -5,11 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from ..engine.drift import DRIFT_SECONDS, LEVEL_SECONDS, drift_reach, find_drift
+from ..engine.drift import DRIFT_SECONDS, drift_reach, find_drift
 from ..engine.frames import Frames, frame_reach
 from ..engine.stage import Estimate, Stage, Window
 from .echoes import echo_spectra
-from .gating import OVERLAP, Gate
+from .gating import OVERLAP, STEADY_LEVEL_SECONDS, Gate
+from .saved_gates import saved_drift, saved_reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,14 @@ class LocalRemoval(Stage):
 
     @property
     def reach(self) -> int:
-        sfreq = self.gate.sfreq
-        return frame_reach(sfreq, self.gate.n_bins, OVERLAP) + drift_reach(sfreq, LEVEL_SECONDS)
+        sfreq, seconds = self.gate.sfreq, self.gate.level_seconds
+        for_level = saved_reach(sfreq) if seconds is None else drift_reach(sfreq, seconds)
+        return frame_reach(sfreq, self.gate.n_bins, OVERLAP) + for_level
+
+    def for_short_delay(self) -> "LocalRemoval":
+        """A saved gate's filter would take too long at every step of a stream."""
+        seconds = self.gate.level_seconds or STEADY_LEVEL_SECONDS
+        return replace(self, gate=replace(self.gate, level_seconds=seconds))
 
     @property
     def needs_trials(self) -> bool:
@@ -54,20 +61,25 @@ class LocalRemoval(Stage):
 
     def courses(self, window: Window) -> np.ndarray:
         """The artifact in each source and then its echoes, ``(n_records, n_courses, n_wanted)``."""
-        sources, frames = self.filters @ window.samples, Frames(window, self.gate.n_bins, OVERLAP)
-        # With an axis of one channel, each source has its own weights in the drift.
-        separate, scale = replace(window, samples=sources[:, :, None]), np.ones(1)
-        drift = find_drift(separate, frames.times, DRIFT_SECONDS, scale)[:, :, 0]
-        spectra = self.gate.artifact(frames.analyse(sources[..., frames.times] - drift))
+        sources = replace(window, samples=self.filters @ window.samples)
+        frames = Frames(window, self.gate.n_bins, OVERLAP)
+        drift, level = self._drift_and_level(sources, frames.times)
+        spectra = self.gate.artifact(frames.analyse(sources.samples[..., frames.times] - drift))
         if ocular := list(self.ocular):
             echoes = echo_spectra(spectra[:, ocular], self.gate.background[ocular])
             spectra = np.concatenate([spectra, echoes], axis=1)
         courses = frames.synthesize(spectra)
 
         # The slow part of an eye movement goes too, but not the level that it stands on.
-        if self.gate.drift_gain.any():
-            level = find_drift(separate, window.wanted, LEVEL_SECONDS, scale)[:, :, 0]
-            first = window.wanted.start - frames.times.start
-            slow = drift[..., first : first + level.shape[2]] - level
-            courses[:, : len(self.filters)] += self.gate.drift_gain[:, None] * slow
+        first = window.wanted.start - frames.times.start
+        slow = (drift - level)[..., first : first + courses.shape[2]]
+        courses[:, : len(self.filters)] += self.gate.drift_gain[:, None] * slow
         return courses
+
+    def _drift_and_level(self, sources: Window, times: slice) -> list[np.ndarray]:
+        if self.gate.level_seconds is None:
+            return [each[..., times] for each in saved_drift(sources)]
+        # With an axis of one channel, each source has its own weights in the regression.
+        separate = replace(sources, samples=sources.samples[:, :, None])
+        widths = DRIFT_SECONDS, self.gate.level_seconds
+        return [find_drift(separate, times, width, np.ones(1))[:, :, 0] for width in widths]
