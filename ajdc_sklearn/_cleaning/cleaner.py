@@ -20,6 +20,7 @@ from .engine.excerpt import Excerpt, take_excerpt
 from .engine.stage import Stage, subtract_artifact
 from .mains.remover import MainsRemover
 from .sources.echoes import Echoes
+from .sources.fast_bands import band_covariances
 from .sources.remover import ArtifactRemover
 from .sources.selection import fit_remover, frozen_adaptation, learn_echoes, source_stage
 from .sources.stage import LocalRemoval
@@ -133,13 +134,9 @@ class Cleaner(EngineEstimator):
             if finds_sources:
                 sources = "auto" if is_auto(self.sources) else self.sources
                 remover = fit_remover(excerpt.signal, sfreq, sources, self.unmixer)
-                stages = replace(stages, adaptation=frozen_adaptation(remover, excerpt.signal))
-                if isinstance(
-                    stage := source_stage(remover, None, stages.adaptation), LocalRemoval
-                ):
-                    echoes = learn_echoes(remover, stage, excerpt.signal.data)
+                stages, echoes = _with_sources(stages, remover, excerpt.signal)
             if bursts is not None:
-                stage = source_stage(remover, echoes, stages.adaptation)
+                stage = source_stage(remover, stages.adaptation, echoes, stages.fast_covariances)
                 bursts._learn(_after(stage, excerpt, sfreq), sfreq)
                 stages = replace(stages, bursts=bursts._stage)
 
@@ -173,12 +170,14 @@ class Cleaner(EngineEstimator):
 
     def _chain(self) -> Chain:
         stages = self._stages
-        steps = stages.steps(source_stage(self.remover_, self._echoes, stages.adaptation))
-        return self._make_chain(steps, stages.own, stages.good_rows)
+        sources = source_stage(
+            self.remover_, stages.adaptation, self._echoes, stages.fast_covariances
+        )
+        return self._make_chain(stages.steps(sources), stages.own, stages.good_rows)
 
     def _use(self) -> Use:
         """The result rests on the filters of the removed sources, each by its pattern's power."""
-        if (stage := source_stage(self.remover_, None, self._stages.adaptation)) is None:
+        if (stage := source_stage(self.remover_, self._stages.adaptation)) is None:
             return super()._use()
         filters = stage.filters @ np.eye(self.n_features_in_)[self._stages.good_rows]
         return super()._use()._replace(filters=filters, shares=(stage.patterns**2).sum(axis=0))
@@ -201,6 +200,20 @@ def _examine(
     }
     found = replace(stages, good=repairer._good, repair=repairer._stage, marked=repairer._marked)
     return found, reasons
+
+
+def _with_sources(
+    stages: Stages, remover: ArtifactRemover, good: Signal
+) -> tuple[Stages, Echoes | None]:
+    """Learn what the source stage needs beside its fitted remover."""
+    stages = replace(stages, adaptation=frozen_adaptation(remover, good))
+    if remover._gate is not None:
+        covariances = band_covariances(good.data, stages.sfreq, remover._gate.n_bins)
+        stages = replace(stages, fast_covariances=covariances)
+    stage = source_stage(remover, stages.adaptation)
+    return stages, learn_echoes(remover, stage, good.data) if isinstance(
+        stage, LocalRemoval
+    ) else None
 
 
 def _after(stage: Stage | None, excerpt: Excerpt, sfreq: float) -> Excerpt:

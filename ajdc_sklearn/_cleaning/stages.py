@@ -17,7 +17,8 @@ class Stages:
 
     ``own`` are the rows of the input that are cleaned, as opposed to reference channels, and
     ``good`` numbers those of them that are not bad. ``marked`` names the channels that were read
-    although the input marked them as bad. ``adaptation`` serves a frozen unmixer.
+    although the input marked them as bad. ``adaptation`` serves a frozen unmixer, and
+    ``fast_covariances`` give the sources' patterns above 40 Hz.
     """
 
     sfreq: float
@@ -28,6 +29,7 @@ class Stages:
     repair: Repair | None = None
     marked: tuple = ()
     adaptation: np.ndarray | None = None
+    fast_covariances: np.ndarray | None = None
 
     @property
     def good_rows(self) -> np.ndarray:

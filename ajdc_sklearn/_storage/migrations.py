@@ -27,8 +27,8 @@ def _to_version_2(node: _Node) -> None:
 
 def _to_version_3(node: _Node) -> None:
     """Bursts are judged in the bands up to 110 Hz, which are the first five. A gate states how
-    it finds the level. A Cleaner's stages may serve marked channels and a frozen unmixer, and a remover
-    knows its channels' covariance."""
+    it finds the level. A Cleaner's stages may serve marked channels, a frozen unmixer and the
+    bands above 40 Hz. A remover knows its channels' covariance."""
     fields = node["fields"]
     if node["type"] == "Bursts":
         fields["n_judged"] = 5
@@ -36,7 +36,8 @@ def _to_version_3(node: _Node) -> None:
         fields["level_seconds"] = None
     elif node["type"] == "Stages":
         del fields["sources"]
-        fields |= {"marked": {"type": "tuple", "items": []}, "adaptation": None}
+        fields |= {"marked": {"type": "tuple", "items": []}}
+        fields |= {"adaptation": None, "fast_covariances": None}
     elif node["type"] == "ArtifactRemover" and fields:
         fields["covariance"] = None
 

@@ -235,6 +235,7 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
             "repair": (Repair, NoneType),
             "marked": tuple,
             "adaptation": _OPTIONAL_ARRAY,
+            "fast_covariances": _OPTIONAL_ARRAY,
         },
     ),
     "Sources": (

@@ -21,6 +21,8 @@ _FAINT = 0.1
 # A channel is loud if this share of it is unexplained, with this many times the unexplained power
 # of the median channel.
 _LOUD_SHARE, _LOUD_POWER = 0.5, 16
+# One round of the search takes the channels with this share of the worst one's unexplained power.
+_WORST_SHARE = 0.25
 # A block may hold a pop if its unexplained power is this many times that of the median channel,
 # and this many times the channel's own median.
 _POP_POWER, _POP_RISE = 2, 16
@@ -71,7 +73,8 @@ def find_bad(
 ) -> tuple[dict[int, str], _Pairs]:
     """A reason for each bad channel of ``(n_channels, n_times)``, and the bridged pairs.
 
-    Flat and noisy channels would hide the faults of others, so the search is repeated without them.
+    Flat and noisy channels would hide the faults of others or feign some, so the search is repeated
+    without the worst of them.
     """
     channels = Channels(filtered, sfreq)
     is_flat = channels.levels <= _FLAT * channels.levels.max()
@@ -113,7 +116,8 @@ def _noisy(unexplained: np.ndarray, levels: np.ndarray) -> dict[int, str]:
     disconnected = (shares > _DISCONNECTED_SHARE) & is_dense
     loud = (shares > _LOUD_SHARE) & (own > max(median_level, _LOUD_POWER * np.median(own)))
     faults = {}
-    for place in np.flatnonzero(disconnected | loud).tolist():
+    worst = own[disconnected | loud].max(initial=0)
+    for place in np.flatnonzero((disconnected | loud) & (own >= _WORST_SHARE * worst)).tolist():
         size = np.sqrt(levels[place] / median_level)
         faults[place] = (
             f"flat: {size:.1%} of the usual amplitude, and unlike the others"
@@ -142,7 +146,10 @@ def _powers(blocks: np.ndarray) -> np.ndarray:
 
 
 def _bridges(covariance: np.ndarray) -> _Pairs:
-    """Pairs of the channel that stays in the fit, and one that repeats it."""
+    """Pairs of the channel that stays in the fit, and one that repeats it. The weaker one stays,
+    so that the order of the channels does not matter."""
+    order = np.argsort(np.diag(covariance), kind="stable")
+    covariance = covariance[np.ix_(order, order)]
     power = np.diag(covariance)
     distances = power + power[:, None] - 2 * covariance
     np.fill_diagonal(distances, np.inf)
@@ -151,7 +158,7 @@ def _bridges(covariance: np.ndarray) -> _Pairs:
     for first, second in np.argwhere(np.triu(distances <= bound + 1e-12 * power)).tolist():
         if first not in pairs:
             pairs.setdefault(second, first)
-    return [(first, second) for second, first in pairs.items()]
+    return [(int(order[first]), int(order[second])) for second, first in pairs.items()]
 
 
 def _is_pop(unfiltered: np.ndarray, place: int, block: int, sfreq: float) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .bridging import find_faults, with_predictions
+from .drift import trusted_slope
 from .dropouts import find_jumps
 from .stage import Stage, Window
 
@@ -97,6 +98,8 @@ def run_chain(
     samples, left_in = _inputs(chain, segment, stuck)
     wanted = segment.wanted
     n_known = 0 if past is None else min(past.shape[-1], wanted.start)
+    # At the newest samples of a stream, a slope is mostly the start of a blink.
+    slope_share = 0.0 if past is not None else trusted_slope(segment)
     later_reach = chain.reach
     for index, (_, stage, rows) in enumerate(chain.steps):
         later_reach -= stage.reach
@@ -109,7 +112,7 @@ def run_chain(
             seen = seen + left_in[stage.sees][:, picks, context]
         times = slice(start - context.start, stop - context.start)
         position = segment.position + context.start
-        estimate = stage.estimate(Window(seen, chain.sfreq, position, times, segment.n_times))
+        estimate = stage.estimate(Window(seen, chain.sfreq, position, times, slope_share))
 
         kept = slice(wanted.start - start, wanted.stop - start)
         result.by_step[index][:, picks] = estimate.artifact[..., kept]

@@ -31,6 +31,11 @@ def drift_reach(sfreq: float, seconds: float) -> int:
     return math.ceil((round(seconds / _BLOCK_SECONDS) + 3) * max(1, _BLOCK_SECONDS * sfreq)) + 1
 
 
+def trusted_slope(segment: Window) -> float:
+    """The share of a fitted slope that is taken for drift in a segment of this length."""
+    return float(np.interp(segment.n_times / segment.sfreq, _SLOPE_SECONDS, [0, 1]))
+
+
 def find_drift(
     window: Window, times: slice, seconds: float, scales: np.ndarray | None = None
 ) -> np.ndarray:
@@ -59,8 +64,7 @@ def find_drift(
     if scales is not None:
         curvature = _curvature(means / scales[:, None], centres)
         weights = weights * _calmness(around(curvature, np.inf))
-    segment_seconds = (window.segment_length or window.n_times) / window.sfreq
-    slope_share = float(np.interp(segment_seconds, _SLOPE_SECONDS, [0, 1]))
+    slope_share = trusted_slope(window) if window.slope_share is None else window.slope_share
     kernels = _line_kernels(weights, around(centres) - edges[knots, None], slope_share)
     levels = np.einsum("...ckb,...kb->...ck", around(means), kernels)
     return interpolate(edges[knots], levels, times)

@@ -44,8 +44,12 @@ class Frames:
         self.centres = centres[(centres > first) & (centres < last)]
         self._starts = self.centres - half
         start, stop = int(self._starts[0]), int(self._starts[-1]) + self._length
-        self.times = slice(max(start, 0), min(stop, window.n_times))
-        self._padding = (self.times.start - start, stop - self.times.stop)
+        self._padding = before, after = max(-start, 0), max(stop - window.n_times, 0)
+        # The samples that are mirrored must be read too, even if no frame holds them.
+        self.times = slice(
+            max(min(start, window.n_times - after - 1), 0),
+            min(max(stop, before + 1), window.n_times),
+        )
         # The squares of this sine add up to 1 where the frames are evenly spaced.
         phases = np.pi * (np.arange(self._length) + 0.5) / self._length
         self._taper = np.sin(phases) * np.sqrt(2 / overlap)
@@ -58,7 +62,7 @@ class Frames:
         if any(self._padding):
             courses = np.pad(courses, [(0, 0)] * (courses.ndim - 1) + [self._padding], "reflect")
         every = sliding_window_view(courses, self._length, axis=-1)
-        frames = every[..., self._starts - self._starts[0], :]
+        frames = every[..., self._starts - self.times.start + self._padding[0], :]
         frames *= self._taper
         return fft.rfft(frames)
 

@@ -14,15 +14,15 @@ class Window:
     A stage estimates the artifact in the ``wanted`` times. The others are context, as far as the
     stage's reach asks and the recording has any. ``position`` is the number of samples from the
     last join to the window's first, and anchors every grid, so that a frame lies in the same
-    place whichever window holds it. ``segment_length`` is the number of samples in the unbroken
-    segment that the window was cut from, as far as the engine has read it.
+    place whichever window holds it. ``slope_share`` tells how far the slope of a drift can be
+    trusted, from 0 to 1; by default, the window's own length decides.
     """
 
     samples: np.ndarray
     sfreq: float
     position: int
     wanted: slice
-    segment_length: int | None = None
+    slope_share: float | None = None
 
     @classmethod
     def whole(cls, samples: np.ndarray, sfreq: float) -> "Window":

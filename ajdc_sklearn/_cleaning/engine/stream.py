@@ -49,6 +49,8 @@ class Stream:
     ((10, 8), 0.25)
     """
 
+    _ready: np.ndarray
+
     def __init__(
         self, estimator: SignalTransformer, chain: Chain, use: Use, max_delay: float | None
     ) -> None:
@@ -107,7 +109,7 @@ class Stream:
         self._joins = np.zeros(1, dtype=int)
         self._past = np.empty((len(self._fitted.steps), 1, n_channels, 0))
         self._expected: np.ndarray | None = None
-        self._ready: np.ndarray = np.empty((n_channels, 0))
+        self._ready = np.empty((n_channels, 0))
         self._losses, self._has_complained = Losses(), False
 
     def _read(self, chunk: Any) -> Signal | None:

@@ -18,6 +18,7 @@ from ..engine.drift import without_drift
 from ..engine.stage import Window
 from .echoes import Echoes, regress_echoes
 from .exclusion import check_indices, split_exclude
+from .fast_bands import band_patterns
 from .remover import ArtifactRemover
 from .scores import found_by
 from .stage import LocalRemoval, WholeRemoval
@@ -102,7 +103,10 @@ def frozen_adaptation(remover: ArtifactRemover, good: Signal) -> np.ndarray | No
 
 
 def source_stage(
-    remover: ArtifactRemover | None, echoes: Echoes | None, adaptation: np.ndarray | None
+    remover: ArtifactRemover | None,
+    adaptation: np.ndarray | None,
+    echoes: Echoes | None = None,
+    fast_covariances: np.ndarray | None = None,
 ) -> LocalRemoval | WholeRemoval | None:
     """The stage for the sources that are now in ``exclude_``, if there are any."""
     if remover is None or not (excluded := remover._excluded()).size:
@@ -114,12 +118,16 @@ def source_stage(
         filters, patterns = filters @ adaptation[0], adaptation[1] @ patterns
     if remover._gate is None:
         return WholeRemoval(filters, patterns)
+    columns = [patterns]
     ocular: tuple[int, ...] = ()
     if echoes is not None:
         ocular = tuple(np.flatnonzero(np.isin(excluded, echoes.sources)).tolist())
         fields = echoes.patterns[np.isin(echoes.sources, excluded)].reshape(-1, len(patterns))
-        patterns = np.hstack([patterns, fields.T])
-    return LocalRemoval(filters, patterns, remover._gate.select(excluded), ocular)
+        columns.append(fields.T)
+    if fast_covariances is not None:
+        columns += list(band_patterns(fast_covariances, filters, patterns) - patterns)
+    gate = remover._gate.select(excluded)
+    return LocalRemoval(filters, np.hstack(columns), gate, ocular, fast_covariances is not None)
 
 
 def learn_echoes(

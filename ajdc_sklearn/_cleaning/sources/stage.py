@@ -9,6 +9,7 @@ from ..engine.drift import DRIFT_SECONDS, drift_reach, find_drift
 from ..engine.frames import Frames, frame_reach
 from ..engine.stage import Estimate, Stage, Window
 from .echoes import echo_spectra
+from .fast_bands import band_masks
 from .gating import OVERLAP, STEADY_LEVEL_SECONDS, Gate
 from .saved_gates import saved_drift, saved_reach
 
@@ -33,13 +34,15 @@ class LocalRemoval(Stage):
     """The artifact is what the ``gate`` finds in each source, times its pattern.
 
     ``ocular`` numbers the sources that have echoes. ``patterns`` has a column for each source,
-    and then one for each course of an echo.
+    then one for each course of an echo, and then, if it ``has_fast_bands``, one for each source
+    in each of those: what its pattern there has beyond its own.
     """
 
     filters: np.ndarray
     patterns: np.ndarray
     gate: Gate
     ocular: tuple[int, ...] = ()
+    has_fast_bands: bool = False
 
     @property
     def reach(self) -> int:
@@ -48,9 +51,8 @@ class LocalRemoval(Stage):
         return frame_reach(sfreq, self.gate.n_bins, OVERLAP) + for_level
 
     def for_short_delay(self) -> "LocalRemoval":
-        """A saved gate's filter would take too long at every step of a stream."""
-        seconds = self.gate.level_seconds or STEADY_LEVEL_SECONDS
-        return replace(self, gate=replace(self.gate, level_seconds=seconds))
+        """A level that is estimated from the past alone must be slow, or it follows a blink."""
+        return replace(self, gate=replace(self.gate, level_seconds=STEADY_LEVEL_SECONDS))
 
     @property
     def needs_trials(self) -> bool:
@@ -60,15 +62,17 @@ class LocalRemoval(Stage):
         return Estimate(self.patterns @ self.courses(window))
 
     def courses(self, window: Window) -> np.ndarray:
-        """The artifact in each source and then its echoes, ``(n_records, n_courses, n_wanted)``."""
+        """The course for each column of the patterns, ``(n_records, n_courses, n_wanted)``."""
         sources = replace(window, samples=self.filters @ window.samples)
         frames = Frames(window, self.gate.n_bins, OVERLAP)
         drift, level = self._drift_and_level(sources, frames.times)
         spectra = self.gate.artifact(frames.analyse(sources.samples[..., frames.times] - drift))
+        parts = [spectra]
         if ocular := list(self.ocular):
-            echoes = echo_spectra(spectra[:, ocular], self.gate.background[ocular])
-            spectra = np.concatenate([spectra, echoes], axis=1)
-        courses = frames.synthesize(spectra)
+            parts.append(echo_spectra(spectra[:, ocular], self.gate.background[ocular]))
+        if self.has_fast_bands:
+            parts += [spectra * mask for mask in band_masks(self.gate.sfreq, self.gate.n_bins)]
+        courses = frames.synthesize(np.concatenate(parts, axis=1))
 
         # The slow part of an eye movement goes too, but not the level that it stands on.
         first = window.wanted.start - frames.times.start
