@@ -23,7 +23,7 @@ def check_kind(argument: str, value: object, kind: type) -> None:
     """Refuse the estimator of another stage."""
     if isinstance(value, BaseEstimator) and not isinstance(value, kind):
         raise ValueError(
-            f"{argument} takes a {kind.__name__}, which is fitted anew; got a "
+            f"{argument} takes the estimator {kind.__name__}, and fits it anew; got "
             f"{type(value).__name__}. To keep a separation, freeze it and pass it as unmixer."
         )
 

@@ -1,4 +1,4 @@
-"""Cleaner's stages on simulations with a known truth, and its ways as an estimator."""
+"""Cleaner as a whole, on simulations with a known truth, and its ways as an estimator."""
 
 import mne
 import numpy as np
@@ -7,128 +7,34 @@ import pytest
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from scipy import signal
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from ajdc_sklearn import AJDC, ArtifactRemover, Cleaner
-from ajdc_sklearn._cleaning.engine import recording
-from benchmarks.measures import mains_peak
-from benchmarks.recordings import MONTAGE, TEN_TWENTY
+from ajdc_sklearn import (
+    AJDC,
+    SOBI,
+    ArtifactRemover,
+    Cleaner,
+    MainsRemover,
+)
 
 from ..truth import assert_close
-
-SFREQ = 200
-INFO = mne.create_info(TEN_TWENTY, SFREQ, "eeg").set_montage(MONTAGE)
-PLACES = np.array([channel["loc"][:3] for channel in INFO["chs"]])
-OFF = dict.fromkeys(("mains", "bad_channels", "sources", "bursts"), False)
-
-
-def only(stage, sfreq=SFREQ):
-    return Cleaner(sfreq, **OFF | {stage: "auto"})
-
-
-def brain(seconds=40, seed=0, sfreq=SFREQ):
-    """Sixty smooth fields with falling spectra, and a little sensor noise: (19, n_times)."""
-    centres = np.random.default_rng(0).normal(size=(60, 3))
-    centres = 0.08 * centres / np.linalg.norm(centres, axis=1, keepdims=True) + [0, 0.02, 0.04]
-    fields = np.exp(-((PLACES[:, None] - centres) ** 2).sum(axis=2) / 0.08**2)
-    rng, n_times = np.random.default_rng(seed + 1), round(seconds * sfreq)
-    X = fields @ signal.lfilter([1], [1, -0.9], rng.normal(size=(60, n_times)))
-    return 1e-5 * (X / X.std() + 0.03 * rng.normal(size=X.shape))
-
-
-def blinks(n_times):
-    course = np.exp(-(((np.arange(n_times) / SFREQ % 3.3 - 1.5) / 0.1) ** 2))
-    return 2e-4 * np.outer(np.exp(-(((PLACES[:, 1] - 0.115) / 0.04) ** 2)), course)
-
-
-def as_raw(X):
-    return mne.io.RawArray(X, INFO)
-
-
-def error(cleaned, truth):
-    return np.linalg.norm(cleaned - truth) / np.linalg.norm(truth)
-
-
-@pytest.mark.parametrize(
-    ("sfreq", "nominal", "lines"),
-    [(500, 50, [50, 100, 150]), (250, 60, [60, 120, 70]), (128, 60, [60]), (100, 60, [40])],
+from .simulation import (
+    INFO,
+    OFF,
+    PLACES,
+    SFREQ,
+    TEN_TWENTY,
+    as_raw,
+    blinks,
+    brain,
+    error,
+    hum,
+    muscle,
+    spoil,
 )
-def test_drifting_mains_goes_with_its_harmonics_and_leaves_no_hole(sfreq, nominal, lines):
-    truth = brain(60, sfreq=sfreq)
-    truth -= truth.mean(axis=0)
-    rng, times = np.random.default_rng(0), np.arange(truth.shape[1]) / sfreq
-    phase = 2 * np.pi * np.cumsum(nominal + 0.15 * np.sin(times / 6)) / sfreq
-    X = truth.copy()
-    for order in range(1, len(lines) + 1):
-        X += (
-            3e-5
-            / order**2
-            * rng.normal(size=(19, 1))
-            * np.sin(order * phase + rng.normal(size=(19, 1)))
-        )
-    X -= X.mean(axis=0)
-    cleaner = only("mains", sfreq).fit(X.T)
-    cleaned = cleaner.clean(X.T).T
-    assert cleaner.mains_ == nominal
-    np.testing.assert_allclose(cleaner.mains_lines_, sorted(lines), atol=0.4)
-    assert all(abs(mains_peak(cleaned, sfreq, line)) < 2 for line in lines)
-    assert error(cleaned, truth) < 0.1
-    assert np.abs(cleaned.sum(axis=0)).max() < 1e-12
-
-
-def test_a_rhythm_is_no_mains():
-    X = brain() + 1e-5 * np.sin(2 * np.pi * 20 * np.arange(8000) / SFREQ)
-    cleaner = only("mains").fit(X.T)
-    assert cleaner.mains_ is None
-    assert_close(cleaner.clean(X.T), X.T)
-
-
-def test_mains_leaves_short_epochs():
-    truth = brain(70).reshape(19, -1, 140).swapaxes(0, 1)
-    hum = np.sin(2 * np.pi * 50.02 * np.arange(14000) / SFREQ).reshape(-1, 1, 140)
-    X = truth + 5e-5 * np.linspace(0.5, 1.5, 19)[:, None] * hum
-    assert error(only("mains").fit_transform(X), truth) < 0.15
-
-
-def spoil(X, kind):
-    rng, X = np.random.default_rng(0), X.copy()
-    if kind == "flat":
-        X[8] = 1e-4
-    elif kind == "noisy":
-        X[8] += 4e-5 * rng.normal(size=X.shape[1])
-    elif kind == "bridged":
-        X[8] = X[17] + 1e-8 * rng.normal(size=X.shape[1])
-    else:
-        for start in range(500, 7500, 1300):
-            X[8, start : start + 200] += 2e-4 * np.exp(-np.arange(200) / 25)
-    return X
-
-
-@pytest.mark.parametrize("kind", ["flat", "noisy", "bridged", "popping"])
-def test_a_bad_channel_is_found_and_repaired_as_well_as_by_mne(kind):
-    truth = brain()
-    raw = as_raw(spoil(truth, kind))
-    cleaner = only("bad_channels").fit(raw)
-    assert set(cleaner.bad_channels_) == ({"C3", "Cz"} if kind == "bridged" else {"C3"})
-    assert cleaner.bad_channels_["C3"].startswith(kind)
-    cleaned, peer = cleaner.clean(raw).get_data(), raw.copy()
-    peer.info["bads"] = ["C3"]
-    splines = peer.interpolate_bads().get_data()
-    assert error(cleaned[8], truth[8]) < 1.1 * error(splines[8], truth[8])
-    assert np.linalg.matrix_rank(cleaned) == 19
-    if kind in ("noisy", "popping"):
-        unnamed = only("bad_channels").fit_transform(raw.get_data().T)
-        assert error(unnamed[:, 8], truth[8]) < 2 * error(splines[8], truth[8])
-
-
-def test_an_average_reference_loses_the_noise_that_it_spread():
-    truth, X = (each - each.mean(axis=0) for each in (brain(), spoil(brain(), "noisy")))
-    cleaned = only("bad_channels").fit_transform(X.T).T
-    assert error(np.delete(cleaned, 8, 0), np.delete(truth, 8, 0)) < 0.03
-    assert np.abs(cleaned.sum(axis=0)).max() < 1e-12
 
 
 def test_clean_data_are_left_nearly_alone():
@@ -136,24 +42,6 @@ def test_clean_data_are_left_nearly_alone():
     cleaner = Cleaner().fit(raw)
     assert (cleaner.mains_, cleaner.bad_channels_, cleaner.remover_.exclude_.size) == (None, {}, 0)
     assert error(cleaner.clean(raw).get_data(), raw.get_data()) < 0.02
-
-
-def test_a_burst_goes_where_it_is_and_a_long_one_is_marked():
-    truth, rng = brain(60), np.random.default_rng(5)
-    X = truth.copy()
-    X[:, 2000:2200] += 1e-4 * rng.normal(size=(19, 5)) @ rng.normal(size=(5, 200))
-    X[:, 6000:6600] += 3e-4 * rng.normal(size=(19, 600))
-    raw = mne.io.RawArray(X, INFO, first_samp=1000)
-    cleaned = only("bursts").fit(raw).clean(raw)
-    after = cleaned.get_data()
-    assert error(after[:, 2000:2200], truth[:, 2000:2200]) < 0.1 * error(
-        X[:, 2000:2200], truth[:, 2000:2200]
-    )
-    assert error(after[:, 2400:5800], truth[:, 2400:5800]) < 0.02
-    (mark,) = cleaned.annotations
-    assert mark["description"] == "BAD_unrepaired"
-    assert (mark["onset"] - 5, mark["duration"]) == pytest.approx((30, 3), abs=0.7)
-    assert not len(raw.annotations)
 
 
 @pytest.mark.parametrize("model", [Cleaner(), ArtifactRemover(AJDC(), keep_residual=True)])
@@ -193,14 +81,6 @@ def test_choosing_the_sources_that_were_found_changes_nothing():
     assert_close(Cleaner(SFREQ, sources=auto.remover_.exclude_).fit_transform(X), auto.clean(X))
     auto.remover_.exclude_ = []
     assert error(auto.clean(X), X) < 0.3 < error(Cleaner(SFREQ).fit_transform(X), X)
-
-
-def test_blocks_leave_no_seams(monkeypatch):
-    X = (brain(130) + blinks(26000)).T
-    cleaner = Cleaner(SFREQ).fit(X)
-    whole = cleaner.clean(X)
-    monkeypatch.setattr(recording, "_BLOCK_SIZE", 1)
-    assert 0 < np.abs(cleaner.clean(X) - whole).max() < 0.3 * brain().std()
 
 
 def test_nothing_runs_across_a_join_and_omitted_samples_stay():
@@ -249,44 +129,64 @@ def test_a_wrong_argument_is_named(argument):
         Cleaner(SFREQ, **argument).fit(brain(10).T)
 
 
-@pytest.mark.filterwarnings("ignore:X has .* usable s")
-@parametrize_with_checks([Cleaner(128)])
-def test_scikit_learns_checks(estimator, check):
-    check(estimator)
+def test_a_frozen_unmixer_serves_data_on_another_reference():
+    truth, X = brain(), brain() + blinks(8000)
+    frozen = FrozenEstimator(AJDC(time_weight=0.8).fit(as_raw(X)))
+    averaged = as_raw(X).set_eeg_reference()
+    cleaned = Cleaner(unmixer=frozen).fit(averaged).clean(averaged).get_data()
+    truth -= truth.mean(axis=0)
+    assert error(cleaned, truth) < 0.2 * error(averaged.get_data(), truth)
+    assert np.abs(cleaned.sum(axis=0)).max() < 1e-12
 
 
-@pytest.fixture(scope="module")
-def calibrated():
-    def recording(seed):
-        hum = 3e-5 * np.sin(2 * np.pi * 50 * np.arange(8000) / SFREQ)
-        return spoil(brain(seed=seed) + blinks(8000) + hum, "noisy").T + 1e-3
-
-    return Cleaner(SFREQ).fit(recording(0)), recording(1)
-
-
-def test_a_stream_cleans_and_is_late_by_its_delay(calibrated):
-    cleaner, X = calibrated
-    stream, truth = cleaner.stream(), brain(seed=1).T
-    assert 0 < stream.delay <= 0.25
-    cleaned = np.vstack([stream.push(X), stream.flush()])[round(stream.delay * SFREQ) :]
-    assert error(cleaned - cleaned.mean(axis=0), truth) < 0.25 * error(X - 1e-3, truth)
-    np.testing.assert_allclose(np.median(cleaned[:, :8], axis=0), 1e-3, rtol=0.01)
+def test_an_unmixer_and_a_remover_are_used_as_given():
+    X = (brain() + blinks(8000)).T
+    assert isinstance(Cleaner(SFREQ, unmixer=SOBI(lags=0.05)).fit(X).remover_.unmixer_, SOBI)
+    cleaner = Cleaner(SFREQ, **OFF | {"sources": ArtifactRemover(exclude=[0, 1])}).fit(X)
+    unmixer = cleaner.remover_.unmixer_
+    assert_close(cleaner.clean(X), X - X @ unmixer.components_[:2].T @ unmixer.mixing_[:, :2].T)
+    with pytest.raises(ValueError, match="Give only one"):
+        Cleaner(SFREQ, sources=ArtifactRemover(AJDC()), unmixer=AJDC()).fit(X)
+    with pytest.raises(ValueError, match="must be a separator"):
+        Cleaner(SFREQ, unmixer=LogisticRegression()).fit(X)
 
 
-def test_a_stream_is_causal_and_ignores_the_chunking(calibrated):
-    cleaner, X = calibrated
-    whole, stream = cleaner.stream().push(X[:3000]), cleaner.stream()
-    cuts = np.sort(np.random.default_rng(0).integers(2000, size=300))
-    with pytest.raises(ValueError, match=r"shape \(n_times, 19\)"):
-        stream.push(X[:5].T)
-    pieces = [stream.push(chunk) for chunk in np.split(X[:2000], cuts)]
-    np.testing.assert_array_equal(np.vstack(pieces), whole[:2000])
+def test_detector_names_choose_among_the_sources():
+    X = (brain() + blinks(8000) + muscle(8000)).T
+    eyes, fast, both = (
+        set(Cleaner(SFREQ, sources=names).fit(X).remover_.exclude_)
+        for names in (["eog"], ["muscle"], "auto")
+    )
+    assert len(eyes) == len(fast) == 1
+    assert both == eyes | fast != eyes
+    line = Cleaner(SFREQ, mains=False, sources=["line"]).fit(X + 10 * hum(8000).T)
+    assert error(line.clean(X + 10 * hum(8000).T), X) < 0.3 * error(X + 10 * hum(8000).T, X)
 
 
-@pytest.mark.parametrize("sfreq", [100, 125, 250, 173.61, 500, 1000])
-def test_a_stream_is_never_over_a_quarter_second_late(sfreq):
-    X = brain(8, sfreq=sfreq).T
-    stream = Cleaner(sfreq, **OFF).fit(X).stream()
-    lag = round(stream.delay * sfreq)
-    assert stream.delay <= 0.25
-    assert_close(stream.push(X)[lag:], X[:-lag])
+def test_what_follows_a_blink_in_another_field_goes_with_it():
+    """The lagging field varies so much between blinks that it is no source of its own."""
+    truth, course = brain(), blinks(8000)[0]
+    X = truth + blinks(8000)
+    X += 0.25 * np.outer(PLACES[:, 0] / PLACES[:, 0].max(), np.roll(course, 12))
+    remover = ArtifactRemover(exclude=[0], removal="local")
+    cleaner = Cleaner(SFREQ, **OFF | {"sources": "auto"}).fit(X.T)
+    cleaner.remover_.exclude_ = [0]
+    without_echoes = Cleaner(SFREQ, **OFF | {"sources": remover}).fit_transform(X.T).T
+    assert error(cleaner.clean(X.T).T, truth) < 0.7 * error(without_echoes, truth)
+
+
+def test_too_little_data_get_a_warning_and_lose_only_their_line_noise():
+    X = brain(4) + blinks(800)
+    with pytest.warns(UserWarning, match="4 usable s at 200 Hz"):
+        cleaner = Cleaner(SFREQ).fit((X + hum(800)).T)
+    assert cleaner.remover_ is None
+    assert not cleaner.bursts_.size
+    assert error(cleaner.clean((X + hum(800)).T).T, X) < 0.1
+
+
+def test_an_average_of_trials_is_refused_unless_no_stage_needs_a_background():
+    X = brain() + hum(8000)
+    evoked = mne.EvokedArray(X[:, :400], INFO)
+    with pytest.raises(ValueError, match="Clean the Epochs"):
+        Cleaner().fit(as_raw(X)).clean(evoked)
+    assert error(MainsRemover().fit(as_raw(X)).clean(evoked).data, brain()[:, :400]) < 0.15

@@ -8,7 +8,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 
 from ajdc_sklearn import AJDC, AJDCUnmixer, ArtifactRemover, CospectraTransformer, make_mixture
+from ajdc_sklearn._cleaning.engine.stage import Window
 from ajdc_sklearn._cleaning.sources.gating import Gate
+from ajdc_sklearn._cleaning.sources.stage import LocalRemoval
 from benchmarks import contamination
 from benchmarks.cleaning import for_cleaning
 from benchmarks.recordings import band_pass
@@ -113,8 +115,9 @@ def test_slow_rates_and_short_epochs_give_finite_results(sfreq, n_times):
 @pytest.mark.parametrize("n_times", [5, 333])
 def test_an_open_gate_passes_the_whole_source_but_its_level(n_times):
     sources = np.random.default_rng(0).normal(7, size=(3, 1, n_times))
-    passed = Gate(128, np.zeros((1, 17)), np.ones(1)).artifact(sources)
-    assert_close(passed, sources - np.median(sources, axis=2, keepdims=True))
+    stage = LocalRemoval(np.eye(1), np.eye(1), Gate(128, np.zeros((1, 17)), np.ones(1), None, 4))
+    left = sources - stage.estimate(Window.whole(sources, 128)).artifact
+    assert np.abs(left - sources.mean(axis=2, keepdims=True)).max() < 0.15
 
 
 def test_local_removal_spares_the_brain_signal_that_shares_a_source():

@@ -13,7 +13,7 @@ from ajdc_sklearn._cli.main import main
 from ajdc_sklearn._files import reading
 
 from ..truth import assert_close
-from .test_cleaner import INFO, SFREQ, blinks, brain
+from .simulation import INFO, SFREQ, blinks, brain
 
 X = brain() + blinks(8000)
 

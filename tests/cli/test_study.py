@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 
 from ajdc_sklearn._cli.main import main
 
-from ..cleaning.test_cleaner import INFO, blinks, brain, error
+from ..cleaning.simulation import INFO, blinks, brain, error
 
 TRUTH = brain(30)
 HUM = 2e-5 * np.sin(2 * np.pi * 50 * np.arange(6000) / 200)

@@ -1,0 +1,191 @@
+"""What the engine does for every stage: at dropouts, steps, annotations and baselines."""
+
+import mne
+import numpy as np
+import pytest
+from scipy import signal
+
+from ajdc_sklearn import ChannelRepairer, Cleaner
+from ajdc_sklearn._cleaning.blocks import band_passed, sample_records
+from ajdc_sklearn._cleaning.engine.drift import DRIFT_SECONDS, find_drift
+from ajdc_sklearn._cleaning.engine.frames import Frames, frame_bins
+from ajdc_sklearn._cleaning.engine.stage import Window
+
+from ..truth import assert_close
+from .simulation import (
+    SFREQ,
+    as_raw,
+    blinks,
+    brain,
+    error,
+    hum,
+    spoil,
+)
+
+OFFSETS = 0.02 * np.cos(np.arange(19))[:, None]
+TIMES = np.arange(4000) / SFREQ
+# An output counts as undisturbed within this many volts. The EEG has 1e-5 RMS, and a blink 2e-4.
+UNDISTURBED = 3e-5
+
+
+def recorded(seed, seconds=20):
+    n_times = seconds * SFREQ
+    return brain(seconds, seed) + blinks(n_times) + hum(n_times) + OFFSETS
+
+
+@pytest.fixture(scope="module")
+def cleaner():
+    return Cleaner(nan_policy="omit").fit(as_raw(recorded(0, 40)))
+
+
+def cleaned(cleaner, X, *marks):
+    annotations = mne.Annotations(*zip(*marks, strict=True)) if marks else None
+    return cleaner.transform(as_raw(X).set_annotations(annotations)).T
+
+
+@pytest.mark.parametrize("marks", [[], [(9.1, 0.9, "BAD_dropout")]], ids=["unmarked", "late"])
+@pytest.mark.parametrize("kind", ["zeros", "held", "saturated", "line", "nan"])
+def test_a_gap_stays_is_reported_and_disturbs_nothing(cleaner, kind, marks):
+    X, gap = recorded(1), slice(1800, 2000)
+    whole = cleaned(cleaner, X)
+    line = np.linspace(X[:, 1800], X[:, 1999], 200, axis=1)
+    fills = {"zeros": 0, "held": X[:, 1800:1801], "saturated": np.sign(OFFSETS), "line": line}
+    X[:, gap] = fills.get(kind, np.nan)
+    found = cleaned(cleaner, X, *marks)
+    np.testing.assert_array_equal(found[:, gap], X[:, gap])
+    assert np.abs(np.delete(found - whole, gap, axis=1)).max() < UNDISTURBED
+    assert cleaner.find_bad_spans(as_raw(X))[0].tolist() == [[9, 10]]
+
+
+@pytest.mark.parametrize("kind", ["zeros", "held", "nan"])
+def test_lost_packets_are_bridged_so_that_a_blink_among_them_still_goes(cleaner, kind):
+    X, lost = recorded(1), np.arange(4000) % 50 > 44
+    whole, held = cleaned(cleaner, X), X[:, np.arange(4000) // 50 * 50 + 44]
+    found = cleaned(cleaner, np.where(lost, {"zeros": 0, "held": held, "nan": np.nan}[kind], X))
+    assert error((found - OFFSETS)[:, ~lost], (whole - OFFSETS)[:, ~lost]) < 0.6
+    assert len(cleaner.find_bad_spans(as_raw(np.where(lost, 0, X)))[0]) == 80
+
+
+@pytest.mark.parametrize("rows", [[0], [2, 8, 12]])
+def test_saturated_channels_stay_and_the_others_are_still_cleaned(cleaner, rows):
+    X = recorded(1)
+    whole = cleaned(cleaner, X)
+    X[rows, 1500:2400] = 0.187
+    found = cleaned(cleaner, X)
+    assert (found[rows, 1500:2400] == 0.187).all()
+    found[rows, 1500:2400] = whole[rows, 1500:2400]
+    assert np.abs(found - whole).max() < UNDISTURBED
+    assert not cleaner.find_bad_spans(as_raw(X))[0].size
+
+
+@pytest.mark.parametrize("rows", [[0], slice(None)], ids=["one", "all"])
+def test_a_step_of_the_offset_stays_and_does_not_spread(cleaner, rows):
+    X, step = recorded(1), np.zeros((19, 4000))
+    step[rows, 1910:] = OFFSETS[rows] / 2
+    assert np.abs(cleaned(cleaner, X + step) - step - cleaned(cleaner, X)).max() < 2 * UNDISTURBED
+
+
+def test_a_glitch_is_removed_and_does_not_spread(cleaner):
+    X = recorded(1)
+    whole = cleaned(cleaner, X)
+    X[0, 1910:1913] += 0.01
+    change = np.abs(cleaned(cleaner, X) - whole)
+    assert change[0].max() < 1e-3
+    assert np.delete(change, slice(1800, 2020), axis=1).max() < UNDISTURBED
+
+
+def test_a_repaired_channel_takes_nothing_from_a_saturated_neighbour():
+    raw = as_raw(spoil(brain(20), "flat"))
+    repairer, X = ChannelRepairer().fit(raw), raw.get_data()
+    X[17, 1500:2400] = 0.187
+    assert np.abs(cleaned(repairer, X) - repairer.transform(raw).T)[8].max() < UNDISTURBED / 3
+
+
+@pytest.mark.parametrize("kind", ["gap", "saturated", "step", "glitch"])
+def test_a_fault_in_the_fitted_data_does_not_spoil_the_fit(cleaner, kind):
+    X = recorded(0, 40)
+    rows, times, values = {
+        "gap": (slice(None), slice(3000, 4000), 0),
+        "saturated": (4, slice(3000, 4000), 0.187),
+        "step": (slice(None), slice(3010, None), X[:, 3010:] + OFFSETS),
+        "glitch": (4, slice(3010, 3012), 0.187),
+    }[kind]
+    X[rows, times] = values
+    other = Cleaner().fit(as_raw(X))
+    assert not other.bad_channels_
+    assert error(*(cleaned(each, recorded(1)) - OFFSETS for each in (other, cleaner))) < 0.15
+
+
+def test_a_channel_that_is_stuck_most_of_the_time_is_bad():
+    X = brain()
+    X[8, 1000:] = 0.187
+    assert ChannelRepairer(SFREQ).fit(X.T).bad_channels_ == {8: "flat"}
+
+
+def test_what_lies_under_a_bad_annotation_has_no_effect_outside_it(cleaner):
+    X, mark = recorded(1), (9, 1, "BAD_motion")
+    calm = cleaned(cleaner, X, mark)
+    X[:, 1800:2000] += 50 * brain(1, seed=2)
+    found = cleaned(cleaner, X, mark)
+    assert_close(*(np.delete(x - OFFSETS, slice(1800, 2000), axis=1) for x in (found, calm)))
+    assert (found - calm)[:, 1800:2000].std() < 0.3 * 50e-5
+
+
+@pytest.mark.parametrize(("onset", "duration"), [(7.7, 0.8), (8.1, 0.05), (8.05, 2), (6, 2.1)])
+def test_a_bad_annotation_on_a_blink_puts_no_step_into_the_output(cleaner, onset, duration):
+    X = recorded(1)
+    found = cleaned(cleaner, X, (onset, duration, "BAD_blink"))
+    assert np.abs(np.diff(found[0] - OFFSETS[0] - brain(20, 1)[0])).max() < 2e-5
+    if duration == 0.8:
+        assert np.abs(found - cleaned(cleaner, X)).max() < UNDISTURBED
+
+
+def test_the_baseline_of_epochs_stays_at_zero(cleaner):
+    epochs = mne.make_fixed_length_epochs(as_raw(recorded(1)), 2, preload=True)
+    epochs.apply_baseline((1.2, 1.8))
+    found = cleaner.clean(epochs)
+    assert error(found.get_data(), epochs.get_data()) > 0.5
+    assert_close(found.copy().apply_baseline((1.2, 1.8)).get_data(), found.get_data())
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3, 1e6])
+def test_another_unit_is_recognized_and_kept(cleaner, unit):
+    X = recorded(1)
+    X[0, 1910:] += 0.01
+    with pytest.warns(UserWarning, match="another unit"):
+        found = cleaned(cleaner, unit * X)
+    assert_close(found / unit - OFFSETS, cleaned(cleaner, X) - OFFSETS)
+
+
+@pytest.mark.parametrize("sfreq", [128, 173.61, 500])
+@pytest.mark.parametrize("overlap", [2, 4])
+def test_frames_give_back_the_samples(sfreq, overlap):
+    samples = np.random.default_rng(0).normal(size=(2, 3, 700))
+    for wanted in slice(0, 700), slice(300, 301), slice(695, 700):
+        frames = Frames(Window(samples, sfreq, 11, wanted), frame_bins(sfreq), overlap)
+        spectra = frames.analyse(samples[..., frames.times])
+        assert_close(frames.synthesize(spectra), samples[..., wanted])
+
+
+def test_the_drift_holds_a_line_and_slow_waves_but_no_blink():
+    def drift(course, scales=None):
+        window = Window.whole(course[None, None], SFREQ)
+        return find_drift(window, window.wanted, DRIFT_SECONDS, scales)[0, 0]
+
+    line, slow, fast = 3 - TIMES, np.sin(2 * np.pi * 0.1 * TIMES), np.sin(2 * np.pi * 3 * TIMES)
+    assert_close(drift(line), line)
+    assert error(drift(slow), slow) < 0.05
+    assert np.abs(drift(fast)[200:-200]).max() < 0.01
+    X = brain(20)[0] + 5 * blinks(4000)[0]
+    assert drift(X, np.ones(1)).max() < 0.25 * drift(X).max()
+
+
+def test_the_band_pass_is_scipys_butterworth_filter_forwards_and_backwards():
+    X = brain(10, sfreq=1000)
+    expected = signal.sosfiltfilt(signal.butter(3, [8, 30], "band", fs=1000, output="sos"), X)
+    assert error(band_passed([X + 1], 1000, 8, 30)[:, 500:-500], expected[:, 500:-500]) < 0.01
+
+
+def test_a_fit_samples_a_long_recording_from_end_to_end():
+    blocks = sample_records([np.arange(3000.0)[None]], 1, seconds=90)
+    assert [(block[0, 0], block.shape[1]) for block in blocks] == [(0, 30), (1500, 30), (2970, 30)]

@@ -1,0 +1,106 @@
+"""The removal of line noise."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from ajdc_sklearn import Cleaner, MainsRemover
+from benchmarks.measures import mains_peak
+
+from ..truth import assert_close
+from .simulation import OFF, SFREQ, band_power, brain, error, hum, only
+
+
+@pytest.mark.parametrize(
+    ("sfreq", "nominal", "lines"),
+    [(500, 50, [50, 100, 150]), (250, 60, [60, 120, 70]), (128, 60, [60]), (100, 60, [40])],
+)
+def test_drifting_mains_goes_with_its_harmonics_and_leaves_no_hole(sfreq, nominal, lines):
+    truth = brain(60, sfreq=sfreq)
+    truth -= truth.mean(axis=0)
+    rng, times = np.random.default_rng(0), np.arange(truth.shape[1]) / sfreq
+    phase = 2 * np.pi * np.cumsum(nominal + 0.15 * np.sin(times / 6)) / sfreq
+    X = truth.copy()
+    for order in range(1, len(lines) + 1):
+        X += (
+            3e-5
+            / order**2
+            * rng.normal(size=(19, 1))
+            * np.sin(order * phase + rng.normal(size=(19, 1)))
+        )
+    X -= X.mean(axis=0)
+    cleaner = only("mains", sfreq).fit(X.T)
+    cleaned = cleaner.clean(X.T).T
+    assert cleaner.mains_ == nominal
+    np.testing.assert_allclose(cleaner.mains_lines_, sorted(lines), atol=0.4)
+    assert all(abs(mains_peak(cleaned, sfreq, line)) < 2 for line in lines)
+    assert error(cleaned, truth) < 0.1
+    assert np.abs(cleaned.sum(axis=0)).max() < 1e-12
+
+
+def test_a_rhythm_is_no_mains():
+    X = brain() + 1e-5 * np.sin(2 * np.pi * 20 * np.arange(8000) / SFREQ)
+    cleaner = only("mains").fit(X.T)
+    assert cleaner.mains_ is None
+    assert_close(cleaner.clean(X.T), X.T)
+
+
+def test_mains_leaves_short_epochs():
+    truth = brain(70).reshape(19, -1, 140).swapaxes(0, 1)
+    hum = np.sin(2 * np.pi * 50.02 * np.arange(14000) / SFREQ).reshape(-1, 1, 140)
+    X = truth + 5e-5 * np.linspace(0.5, 1.5, 19)[:, None] * hum
+    assert error(only("mains").fit_transform(X), truth) < 0.15
+
+
+@pytest.mark.parametrize(("setting", "found"), [("auto", None), (16.7, 16.7), (60, None)])
+def test_a_named_frequency_is_the_only_one_sought(setting, found):
+    truth = brain()
+    X = (truth + hum(8000, frequency=16.7)).T
+    remover = MainsRemover(SFREQ, setting).fit(X)
+    assert remover.frequency_ == found
+    assert remover.lines_ == pytest.approx([found] if found else [], abs=0.2)
+    assert error(remover.clean(X), truth.T if found else X) < 0.15
+    assert_close(Cleaner(SFREQ, **OFF | {"mains": setting}).fit_transform(X), remover.clean(X))
+
+
+@pytest.mark.parametrize("channels", [slice(None), slice(3, 4)], ids=["all", "one"])
+def test_a_weak_line_is_found_in_all_channels_or_in_one(channels):
+    X = brain()
+    size = 0.008 if channels.start is None else 0.03
+    X[channels] += size * hum(8000)[9]
+    remover = MainsRemover(SFREQ).fit(X.T)
+    assert remover.frequency_ == 50
+    before, after = (band_power(x[channels], 49.5, 50.5).mean() for x in (X, remover.clean(X.T).T))
+    floor = band_power(brain()[channels], 49.5, 50.5).mean()
+    assert abs(after - floor) < 0.5 * (before - floor)
+
+
+def test_line_noise_that_comes_and_goes_is_removed_only_where_it_is():
+    truth, present = brain(), slice(1000, 3000)
+    X = truth.copy()
+    X[:, present] += hum(2000) * signal.windows.tukey(2000, 0.4)
+    cleaned = MainsRemover(SFREQ).fit_transform(X.T).T
+    assert error(cleaned[:, present], truth[:, present]) < 0.1
+    assert error(cleaned[:, 5000:], truth[:, 5000:]) < 0.02
+
+
+def test_the_edge_of_a_low_pass_filter_is_no_line():
+    X = signal.sosfiltfilt(signal.ellip(8, 0.1, 60, 51, fs=SFREQ, output="sos"), brain())
+    assert MainsRemover(SFREQ).fit(X.T).frequency_ is None
+
+
+@pytest.mark.parametrize("size", [0.1, 3], ids=["weaker", "stronger"])
+def test_an_alias_among_the_rhythms_counts_only_if_it_is_weaker_than_the_fundamental(size):
+    """At 160 Hz, the second harmonic of 60 Hz shows at 40 Hz."""
+    X = brain(sfreq=160) + hum(6400, 160, 60) + size * hum(6400, 160, 40)
+    expected = [40, 60] if size < 1 else [60]
+    assert MainsRemover(160).fit(X.T).lines_ == pytest.approx(expected, abs=0.2)
+
+
+def test_line_noise_is_not_put_into_a_pause():
+    X = brain() + 30 * hum(8000)
+    X[:, 3000:3300] = 0
+    cleaned = MainsRemover(SFREQ).fit_transform(X.T).T
+    assert not cleaned[:, 3000:3300].any()
+    for side in slice(2800, 3000), slice(3300, 3500):
+        assert error(cleaned[:, side], brain()[:, side]) < 0.15
