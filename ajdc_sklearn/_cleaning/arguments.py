@@ -1,14 +1,22 @@
 """Read the stage arguments of a Cleaner: each is off, automatic, a setting, or an estimator."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from .._arguments import check_number, check_sfreq
 from .._signal.context import same_rate
+from .bursts.remover import BurstRemover
+from .channels.repairer import ChannelRepairer
+from .mains.remover import MainsRemover
 
-_Stage = TypeVar("_Stage", bound=BaseEstimator)
+# For each argument, its estimator and the setting that a plain value stands for.
+STAGE_KINDS = {
+    "mains": (MainsRemover, "frequency"),
+    "bad_channels": (ChannelRepairer, "channels"),
+    "bursts": (BurstRemover, "threshold"),
+}
 
 
 def is_off(value: object) -> bool:
@@ -28,8 +36,9 @@ def check_kind(argument: str, value: object, kind: type) -> None:
         )
 
 
-def read_stage(argument: str, value: Any, kind: type[_Stage], setting: str) -> _Stage | None:
-    """A new estimator of that ``kind``, or None. A plain value is its ``setting``."""
+def read_stage(argument: str, value: Any) -> Any:
+    """A new estimator for one of the ``STAGE_KINDS``, or None if the stage is off."""
+    kind, setting = STAGE_KINDS[argument]
     check_kind(argument, value, kind)
     if is_off(value):
         return None
@@ -40,6 +49,16 @@ def read_stage(argument: str, value: Any, kind: type[_Stage], setting: str) -> _
     if setting != "channels":
         value = check_number(f"{argument}, unless 'auto' or False,", value, above=0)
     return kind(**{setting: value})
+
+
+def as_estimator(argument: str, value: Any) -> BaseEstimator:
+    """The stage whose nested parameter is to be set."""
+    if isinstance(value, BaseEstimator):
+        return value
+    if argument in STAGE_KINDS and not is_off(value):
+        return read_stage(argument, value)
+    kind = STAGE_KINDS[argument][0].__name__ if argument in STAGE_KINDS else "ArtifactRemover"
+    raise ValueError(f"{argument}={value!r} has no nested parameters. Pass {argument}={kind}(...).")
 
 
 def shared_rate(sfreq: float | None, stages: list[object]) -> float | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,15 @@ from .._base.matching import Use
 from .._signal.reading import as_signal
 from .._signal.signal import Signal
 from .._types import Estimator, Labels, SignalLike
-from .arguments import check_kind, is_auto, is_off, read_stage, shared_rate
+from .arguments import (
+    STAGE_KINDS,
+    as_estimator,
+    check_kind,
+    is_auto,
+    is_off,
+    read_stage,
+    shared_rate,
+)
 from .auxiliary import Channels, listed, with_auxiliary
 from .blocks import equal_stacks, unstack
 from .bursts.remover import BurstRemover
@@ -102,14 +111,24 @@ class Cleaner(EngineEstimator):
         self.unmixer = unmixer
         self.nan_policy = nan_policy
 
+    def set_params(self, **params: Any) -> "Cleaner":
+        """Set arguments. A nested one, such as ``bursts__threshold``, turns a stage that is
+        ``"auto"`` or a plain value into its estimator."""
+        for argument in {key.split("__")[0] for key in params if "__" in key} & {
+            *STAGE_KINDS,
+            "sources",
+        }:
+            params[argument] = as_estimator(argument, params.get(argument, getattr(self, argument)))
+        return super().set_params(**params)
+
     def fit(self, X: SignalLike, y: Labels = None) -> "Cleaner":
         """Learn the artifacts and the background of ``X``, from up to ten minutes spread over it.
 
         ``y`` is not used.
         """
-        mains = read_stage("mains", self.mains, MainsRemover, "frequency")
-        repairer = read_stage("bad_channels", self.bad_channels, ChannelRepairer, "channels")
-        bursts = read_stage("bursts", self.bursts, BurstRemover, "threshold")
+        mains = read_stage("mains", self.mains)
+        repairer = read_stage("bad_channels", self.bad_channels)
+        bursts = read_stage("bursts", self.bursts)
         check_kind("sources", self.sources, ArtifactRemover)
         signal = self._signal(X)
         stated_rate = shared_rate(self.sfreq, [mains, repairer, self.sources, bursts])

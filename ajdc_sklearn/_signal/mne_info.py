@@ -78,6 +78,18 @@ def read_context(items: Sequence[Inst], names: tuple[str, ...]) -> Context:
 
 def read_interruptions(raw: Inst) -> tuple[np.ndarray, np.ndarray]:
     """The spans between the BAD annotations and the joins of a Raw, and those joins."""
+    joins = read_joins(raw)
+    spans = spans_between(_interruptions(raw), raw.n_times)
+    return spans, joins[(joins > 0) & (joins < raw.n_times)]
+
+
+def read_joins(raw: Inst) -> np.ndarray:
+    """The samples before which a Raw was interrupted, even those at its very start and end."""
+    starts, stops = _interruptions(raw).T
+    return np.unique(starts[(starts == stops) & (starts >= 0) & (starts <= raw.n_times)])
+
+
+def _interruptions(raw: Inst) -> np.ndarray:
     gaps, notes, sfreq = [], raw.annotations, raw.info["sfreq"]
     # Onsets count from the start of the acquisition, with or without a measurement date.
     onsets = notes.onset - raw.first_time
@@ -89,9 +101,7 @@ def read_interruptions(raw: Inst) -> tuple[np.ndarray, np.ndarray]:
         elif _JOIN.match(text):
             # The duration of EEGLAB's boundary is that of the data already cut out.
             gaps.append((start, start))
-    samples = np.array(gaps, dtype=int).reshape(-1, 2)
-    joins = np.unique(samples[samples[:, 0] == samples[:, 1], 0])
-    return spans_between(samples, raw.n_times), joins[(joins > 0) & (joins < raw.n_times)]
+    return np.array(gaps, dtype=int).reshape(-1, 2)
 
 
 def _check_shared(context: Context, others: Sequence[Inst], names: tuple[str, ...]) -> None:

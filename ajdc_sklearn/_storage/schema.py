@@ -18,7 +18,7 @@ from .._base.footprint import Footprint
 from .._cleaning.bursts.remover import BurstRemover
 from .._cleaning.bursts.stage import Bursts
 from .._cleaning.channels.repairer import ChannelRepairer
-from .._cleaning.channels.stage import Repair
+from .._cleaning.channels.stage import CoupledRepair, Repair
 from .._cleaning.cleaner import Cleaner
 from .._cleaning.mains.remover import MainsRemover
 from .._cleaning.mains.stage import Mains
@@ -216,6 +216,17 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
             "patterns": "bcc",
             "usual": "bw",
             "n_judged": Integral,
+        },
+    ),
+    "CoupledRepair": (
+        CoupledRepair,
+        {
+            "rows": "r",
+            "weights": "rc",
+            "averaged": list,
+            "sfreq": Real,
+            "levels": "r",
+            "bridged": "r",
         },
     ),
     "Echoes": (Echoes, {"sources": "k", "patterns": "kec"}),

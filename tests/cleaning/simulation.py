@@ -33,7 +33,7 @@ def blinks(n_times, sfreq=SFREQ):
 
 
 def as_raw(X):
-    return mne.io.RawArray(X, INFO)
+    return mne.io.RawArray(X.copy(), INFO)
 
 
 def error(cleaned, truth):

@@ -145,3 +145,26 @@ def test_bridged_channels_are_repaired_alike_in_any_order():
     plain, other = (ChannelRepairer().fit(x).clean(x).get_data(TEN_TWENTY) for x in (raw, turned))
     assert_close(other, plain, 1e-5)
     assert error(plain[17], brain()[17]) < 0.1
+
+
+@pytest.mark.parametrize(("name", "has_places"), [("Cz", True), ("Fz", True), ("REF", False)])
+def test_the_reference_electrode_stays_zero_and_a_dead_one_does_not(name, has_places):
+    row = TEN_TWENTY.index(name) if has_places else 17
+    X = spoil(brain() - brain()[row], "flat")
+    X[8] = 0
+    names = TEN_TWENTY if has_places else [*"abcdefghijklmnopq", name, "s"]
+    repairer = ChannelRepairer(SFREQ).fit(frame := pd.DataFrame(X.T, columns=names))
+    assert list(repairer.bad_channels_) == [names[8]]
+    assert repairer.clean(frame).any(axis=0).tolist() == (np.arange(19) != row).tolist()
+
+
+def test_a_channel_at_the_rail_is_no_reference():
+    X = brain() - brain()[17]
+    X[17] = 0.187
+    assert ChannelRepairer().fit(as_raw(X)).bad_channels_["Cz"].startswith("flat")
+
+
+def test_jumps_cost_a_headband_no_channel():
+    X = brain()[[0, 1, 6, 7]]
+    X[1, 530::1300] += 5e-3
+    assert not ChannelRepairer(SFREQ).fit(X.T).bad_channels_

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ajdc_sklearn import ChannelRepairer, Cleaner
+from ajdc_sklearn import BurstRemover, ChannelRepairer, Cleaner
 from ajdc_sklearn._cleaning.blocks import band_passed, sample_records
 from ajdc_sklearn._cleaning.engine.drift import DRIFT_SECONDS, find_drift
 from ajdc_sklearn._cleaning.engine.frames import Frames, frame_bins
@@ -94,11 +94,58 @@ def test_a_glitch_is_removed_and_does_not_spread(cleaner):
     assert np.delete(change, slice(1800, 2020), axis=1).max() < UNDISTURBED
 
 
-def test_a_repaired_channel_takes_nothing_from_a_saturated_neighbour():
-    raw = as_raw(spoil(brain(20), "flat"))
+@pytest.mark.parametrize("offsets", [0, OFFSETS], ids=["ac", "dc"])
+def test_a_repaired_channel_takes_nothing_from_a_saturated_neighbour(offsets):
+    raw = as_raw(spoil(brain(20) + offsets, "flat"))
     repairer, X = ChannelRepairer().fit(raw), raw.get_data()
+    whole = repairer.transform(raw).T
+    assert error(whole[8] - whole[8].mean(), brain(20)[8]) < 0.3
     X[17, 1500:2400] = 0.187
-    assert np.abs(cleaned(repairer, X) - repairer.transform(raw).T)[8].max() < UNDISTURBED / 3
+    assert np.abs(cleaned(repairer, X) - whole)[8].max() < UNDISTURBED / 3
+
+
+def test_in_dc_coupled_data_a_step_reaches_no_repaired_channel_and_a_bridged_one_keeps_its_level():
+    X = spoil(spoil(brain(20), "bridged") + OFFSETS, "noisy")
+    X[3] = X[16] + 0.003 + 1e-8 * np.random.default_rng(0).normal(size=4000)
+    repairer = ChannelRepairer().fit(as_raw(X))
+    assert len(repairer.bad_channels_) == 3
+    step = np.zeros(X.shape)
+    step[[3, 16, 17], 1910:] = 0.02
+    change = np.abs(cleaned(repairer, X + step) - cleaned(repairer, X))
+    assert change[8].max() < UNDISTURBED
+    assert min(np.abs(change[row, 1910:] - 0.02).max() for row in (3, 16)) < UNDISTURBED
+
+
+@pytest.mark.parametrize("n_times", [16, 32, 40, 48])
+def test_a_brief_saturation_disturbs_no_other_channel(cleaner, n_times):
+    whole = cleaned(cleaner, recorded(1))
+    for start in range(1900, 1925, 6):
+        X = recorded(1)
+        X[2, start : start + n_times] = 0.187
+        assert np.abs(np.delete(cleaned(cleaner, X) - whole, 2, axis=0)).max() < 2 * UNDISTURBED
+
+
+@pytest.mark.parametrize("n_times", [1, 30])
+def test_brief_zeros_are_a_gap_in_one_channel_only_if_it_leaps_to_them(n_times):
+    X = np.round(1e6 * brain(20)[:1].T)
+    remover = BurstRemover(SFREQ).fit(X)
+    assert (X == 0).any()
+    assert not remover.find_bad_spans(X)[0].size
+    X += 20000
+    X[2000 : 2000 + n_times] = 0
+    assert remover.find_bad_spans(X)[0].tolist() == [[10, 10 + n_times / SFREQ]]
+    assert np.abs(remover.clean(X) - X).max() < 1
+
+
+def test_nan_in_a_bad_channel_stops_no_other_and_in_a_good_one_draws_a_warning(cleaner):
+    X = recorded(1)
+    named = Cleaner(bad_channels=["C3"], nan_policy="omit").fit(as_raw(X))
+    whole, X[8] = cleaned(named, X), np.nan
+    assert_close(*(np.delete(x - OFFSETS, 8, axis=0) for x in (cleaned(named, X), whole)))
+    with pytest.warns(UserWarning, match="In 100% of the time, X was left as it is"):
+        cleaned(cleaner, X)
+    with pytest.raises(ValueError, match=r"channels \['C3'\] start with NaN"):
+        named.fit(as_raw(X))
 
 
 @pytest.mark.parametrize("kind", ["gap", "saturated", "step", "glitch"])

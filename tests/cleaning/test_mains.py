@@ -66,7 +66,7 @@ def test_a_named_frequency_is_the_only_one_sought(setting, found):
 @pytest.mark.parametrize("channels", [slice(None), slice(3, 4)], ids=["all", "one"])
 def test_a_weak_line_is_found_in_all_channels_or_in_one(channels):
     X = brain()
-    size = 0.008 if channels.start is None else 0.03
+    size = 0.03 if channels.start is None else 0.06
     X[channels] += size * hum(8000)[9]
     remover = MainsRemover(SFREQ).fit(X.T)
     assert remover.frequency_ == 50

@@ -66,3 +66,8 @@ def test_steady_muscle_goes():
     raw = measures.uncleaned(3)
     before, after = (r.copy().filter(30, 50).get_data().var() for r in (raw, clean(raw)))
     assert after < 0.5 * before
+
+
+def test_a_settling_amplifier_does_not_teach_the_fit_to_add_spikes(recordings):
+    X = np.load(recordings.DATA / "p300-bi2012/subject_01_session_01.npz")["data"][:9000]
+    assert np.abs(Cleaner(128).fit_transform(X)[1000:]).max() <= np.abs(X[1000:]).max()

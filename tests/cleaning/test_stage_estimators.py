@@ -79,3 +79,16 @@ def test_one_channel_loses_its_line_noise_and_muscle():
 def test_a_wrong_setting_is_named(X, model, message):
     with pytest.raises(ValueError, match=message):
         model.fit(X)
+
+
+def test_a_nested_parameter_turns_a_plain_value_into_its_estimator():
+    cleaner = Cleaner(mains=60).set_params(bursts__threshold=2, mains__sfreq=SFREQ)
+    assert (cleaner.bursts.threshold, cleaner.mains.frequency, cleaner.mains.sfreq) == (
+        2,
+        60,
+        SFREQ,
+    )
+    with pytest.raises(ValueError, match=r"Pass bursts=BurstRemover\("):
+        Cleaner(bursts=False).set_params(bursts__threshold=2)
+    with pytest.raises(ValueError, match=r"Pass sources=ArtifactRemover\("):
+        Cleaner().set_params(sources__exclude=[0])

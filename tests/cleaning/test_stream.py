@@ -149,3 +149,10 @@ def test_a_stream_warns_once_if_most_of_the_signal_goes(on_raw):
     with pytest.warns(UserWarning, match="Most of the signal") as caught:
         on_raw[0].stream().push(as_raw(30 * brain(12)))
     assert len(caught) == 1
+
+
+def test_a_join_between_two_chunks_counts(on_raw):
+    cleaner, X = on_raw
+    raw = mne.concatenate_raws([as_raw(X[:, :1000]), as_raw(X[:, 1000:] + 2e-4)])
+    chunks = [raw.copy().crop(tmax=5, include_tmax=False), raw.copy().crop(5)]
+    assert_close(streamed(cleaner.stream(None), chunks), cleaner.transform(raw))

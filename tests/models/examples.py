@@ -47,7 +47,7 @@ def as_epochs(X):
 
 
 def output(model):
-    if isinstance(model, aj.Cleaner):
+    if isinstance(model, aj.Cleaner | aj.MainsRemover | aj.ChannelRepairer | aj.BurstRemover):
         return model.transform(wide_recording(1, 256))
     if isinstance(model, aj.AJDCClassifier):
         return model.predict_proba(as_epochs(recording(1, 192)))
@@ -84,6 +84,9 @@ def fit_examples():
             epochs, labels
         ),
         "cleaner": fit_cleaner(),
+        "mains": aj.MainsRemover(128).fit(wide_recording(0)),
+        "channels": aj.ChannelRepairer(128).fit(wide_recording(0) + 1000 * np.arange(8)),
+        "bursts": aj.BurstRemover(128, 0.5).fit(wide_recording(0)),
         "classifier": aj.AJDCClassifier(32, 2, 15).fit(epochs, labels).adapt(2 * epochs[:4]),
         "relevance": aj.RelevanceFeatures(32, 2, 15).fit(epochs, np.arange(10) ** 0.5),
         "recenter": aj.Recenter(32, 2, 15).fit(epochs, groups=labels),

@@ -15,7 +15,7 @@ _FLAT, _AVERAGED = 1e-20, 1e-6
 _BRIDGED, _BRIDGED_OWN = 0.02, 0.005
 # A channel is disconnected if the others leave the first share of its power unexplained, while
 # they leave under the second of the median channel's. That takes so many channels.
-_DISCONNECTED_SHARE, _DENSE_SHARE, _FEWEST_DENSE = 0.8, 0.3, 8
+_DISCONNECTED_SHARE, _DENSE_SHARE, FEWEST_DENSE = 0.8, 0.3, 8
 # With under this share of the median amplitude, a disconnected channel is called flat.
 _FAINT = 0.1
 # A channel is loud if this share of it is unexplained, with this many times the unexplained power
@@ -112,7 +112,7 @@ def _noisy(unexplained: np.ndarray, levels: np.ndarray) -> dict[int, str]:
     own, median_level = np.median(unexplained, axis=0), np.median(levels)
     shares = np.minimum(own / levels, 1)
     typical = np.median(shares)
-    is_dense = typical < _DENSE_SHARE and len(levels) >= _FEWEST_DENSE
+    is_dense = typical < _DENSE_SHARE and len(levels) >= FEWEST_DENSE
     disconnected = (shares > _DISCONNECTED_SHARE) & is_dense
     loud = (shares > _LOUD_SHARE) & (own > max(median_level, _LOUD_POWER * np.median(own)))
     faults = {}

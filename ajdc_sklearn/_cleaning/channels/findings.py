@@ -5,20 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._signal.electrodes import electrode_places
+from ..arithmetic import ratio
 from ..auxiliary import REFERENCE_NAMES
 from ..blocks import equal_stacks, in_eeg_band, unstack
 from ..engine.excerpt import Excerpt
 from ..engine.stage import subtract_artifact
 from ..mains.search import NOMINAL, find_mains
 from ..mains.stage import Notches
-from .detection import FEWEST_POPS, Channels, find_bad
+from .detection import FEWEST_DENSE, FEWEST_POPS, Channels, find_bad
 from .interpolation import repair_weights
-from .stage import Repair
+from .reference import find_reference
+from .stage import CoupledRepair, Repair
 
 LEFT_ALONE = "; left as it is"
 # Contacts in or on the brain differ by nature, so only a flat one is at fault.
 _INTRACRANIAL = ("seeg", "ecog", "dbs")
 _MARKED = "marked as bad"
+# Data are DC-coupled if the median channel's offset is this many times its RMS amplitude.
+_COUPLED_OFFSET = 10
 
 
 class Findings(NamedTuple):
@@ -47,13 +51,18 @@ def examine_channels(
         rows = np.flatnonzero(types == kind)
         channels = Channels(filtered[rows], sfreq)
         pairs: list[tuple[int, int]] = []
+        reference = None
         if named is None:
             faults, pairs = find_bad(filtered[rows], unfiltered[rows], sfreq)
-            for place in np.flatnonzero(excerpt.n_jumps[rows] >= FEWEST_POPS).tolist():
+            # On a sparse montage, an interpolation would lose more than a few jumps do.
+            jumpy = (excerpt.n_jumps[rows] >= FEWEST_POPS) & (len(rows) >= FEWEST_DENSE)
+            for place in np.flatnonzero(jumpy).tolist():
                 count = excerpt.n_jumps[rows[place]]
                 faults[place] = f"popping: {count} jumps that no other channel shares"
             spared = leads[rows] | (kind in _INTRACRANIAL)
             faults = {row: why for row, why in faults.items() if why == "flat" or not spared[row]}
+            names = [labels[row] for row in rows]
+            reference = find_reference(channels, excerpt.peaks[rows], names, places[rows])
         else:
             faults = {place: "named" for place, row in enumerate(rows) if row in named}
         faults |= {place: _MARKED for place, row in enumerate(rows) if row in marked}
@@ -64,6 +73,9 @@ def examine_channels(
         weights = (
             repair_weights(channels, list(faults), pairs, places[rows]) if faults or pairs else {}
         )
+        # The reference is of no use to a fit or an interpolation, but nothing is wrong with it.
+        if reference is not None and faults.get(reference) == "flat":
+            del faults[reference]
         for pair in pairs:
             for row, other in pair, pair[::-1]:
                 faults.setdefault(row, f"bridged with {labels[rows[other]]}")
@@ -75,10 +87,13 @@ def examine_channels(
         # MNE leaves a marked channel out of the average, so its fault has not spread.
         if channels.is_average and set(faults.values()) - {_MARKED}:
             averaged.append(rows)
-    repair = None
+    good, repair = np.setdiff1d(np.arange(n_channels), left_out), None
     if estimates:
         repair = Repair(np.array(list(estimates)), np.array(list(estimates.values())), averaged)
-    good = np.setdiff1d(np.arange(n_channels), left_out)
+        offsets = ratio(np.abs(excerpt.offsets), filtered.std(axis=1))[good]
+        if not averaged and np.median(offsets) > _COUPLED_OFFSET:
+            levels, bridged = repair.weights @ excerpt.offsets, 1.0 * np.isin(repair.rows, good)
+            repair = CoupledRepair(repair.rows, repair.weights, [], sfreq, levels, bridged)
     return Findings(dict(sorted(reasons.items())), good, repair)
 
 

@@ -11,12 +11,19 @@ _FEWEST_PLACES = 6
 # If the sum of the good channels has under this share of one's power, their average was taken
 # without the bad ones, and tells nothing of those.
 _NO_SUM = 1e-3
+# The sum of lost channels has at most this many times the power of as many median ones. That tells
+# it from a common signal only if they are under a share of all.
+_LARGEST_SUM, _MOST_LOST = 3, 1 / 8
+# An estimate with under this share of the median channel's power is not worth filling in.
+_LEAST_ESTIMATE = 0.05
+# The splines are not trusted if they miss the good channels by this many times their power.
+_LARGEST_MISS = 2.5
 
 
 def repair_weights(
     channels: Channels, bad: list[int], pairs: list[tuple[int, int]], places: np.ndarray
 ) -> dict[int, np.ndarray]:
-    """The weights of each channel that can be estimated. A flat reference electrode needs none."""
+    """The weights of each channel that can be estimated."""
     n = len(places)
     twins = {row for pair in pairs for row in pair}
     good = np.setdiff1d(np.arange(n), [*bad, *twins])
@@ -29,19 +36,14 @@ def repair_weights(
         np.median(np.diag(covariance)[good]),
     )
     priors = {row: splines.get(row, fallback) for row in bad}
-    rest = -1.0 * ~np.isin(np.arange(n), bad)
-    if (
-        not channels.is_average
-        and n >= 8 * len(bad) > 0
-        and _NO_SUM * usual < rest @ covariance @ rest < 3 * len(bad) * usual
-    ):
-        # The channels were lost after their average was taken off, so their sum is known.
+    if has_known_sum(channels, bad, covariance):
+        rest = -1.0 * ~np.isin(np.arange(n), bad)
         gap = (rest - sum(priors.values())) / len(bad)
         priors = {row: prior + gap for row, prior in priors.items()}
     found = {}
     for row, prior in priors.items():
         weights = _refined(channels, row, good, prior, row in splines)
-        if channels.levels[row] > 0 or weights @ covariance @ weights > 0.05 * usual:
+        if channels.levels[row] > 0 or weights @ covariance @ weights > _LEAST_ESTIMATE * usual:
             found[row] = weights
     for first, second in pairs:
         if first in bad:
@@ -56,6 +58,16 @@ def repair_weights(
         found[second] = shared
         found.setdefault(first, shared + gap)
     return found
+
+
+def has_known_sum(channels: Channels, bad: list[int], covariance: np.ndarray) -> bool:
+    """Whether the ``bad`` channels were lost after the average of all was taken off. Then the
+    others sum to just what those lack, and not to a large common signal."""
+    rest = ~np.isin(np.arange(len(covariance)), bad)
+    if channels.is_average or not 0 < len(bad) <= _MOST_LOST * len(rest):
+        return False
+    usual, power = np.median(np.diag(covariance)[rest]), covariance[np.ix_(rest, rest)].sum()
+    return bool(_NO_SUM * usual < power < _LARGEST_SUM * len(bad) * usual)
 
 
 def _common_signal(channels: Channels, good: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -99,7 +111,7 @@ def _checked_splines(
     misses = inverse / np.diag(inverse)[:, None]
     centring = np.eye(len(known)) - 1 / len(known)
     missed, whole = (np.einsum("ij,ij->i", each @ part, each) for each in (misses, centring))
-    if np.median(missed) > 2.5 * np.median(whole):
+    if np.median(missed) > _LARGEST_MISS * np.median(whole):
         return {}
     weights = np.zeros((len(wanted), len(places)))
     weights[:, known] = spline_weights(places[known], places[wanted])

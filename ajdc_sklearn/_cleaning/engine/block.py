@@ -96,7 +96,7 @@ def _screen(chain: Chain, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
         stuck[:, np.setdiff1d(np.arange(chain.n_channels), chain.good)] = False
     gaps = find_gaps(samples, stuck, chain.live, chain.sfreq)
     if not (finite := np.isfinite(samples)).all():
-        gaps |= ~finite[:, chain.cleaned].all(axis=1)
+        gaps |= ~finite[:, chain.good].all(axis=1)
         samples = np.where(finite, samples, 0)
     if gaps.any():
         stuck &= ~gaps[:, None]
@@ -149,31 +149,28 @@ def _run_around_marks(
     """
     unmarked = runs(~marked)
     unmarked = unmarked[np.diff(unmarked)[:, 0] >= SHORTEST_SECONDS * chain.sfreq]
+    # The bend reaches this far, so more times are estimated than wanted. All times here count
+    # from the start of the segment.
     margin = round(_FADE_SECONDS * chain.sfreq) + 1
     wide = segment.wanting(segment.wanted.start - margin, segment.wanted.stop + margin)
-    first, n_wide = wide.wanted.start, wide.wanted.stop - wide.wanted.start
-    together, alone = Artifacts.none(chain, 1, n_wide), Artifacts.none(chain, 1, n_wide)
-    unmarked_here = (unmarked - first).clip(0, n_wide)
-    marked_here = spans_between(unmarked_here, n_wide).tolist()
-    if marked_here:
-        run_chain(chain, wide, stuck, together, past)
-    for (start, stop), (low, high) in zip(unmarked.tolist(), unmarked_here.tolist(), strict=True):
-        if low < high:
+    first, last = wide.wanted.start, wide.wanted.stop
+    merged, together = (Artifacts.none(chain, 1, last) for _ in range(2))
+    for start, stop in unmarked.tolist():
+        if max(start, first) < min(stop, last):
             known = None if past is None else past[..., start:stop]
-            run_chain(
-                chain,
-                wide.crop(start, stop),
-                stuck[..., start:stop],
-                alone.during(low, high),
-                known,
-            )
-    for start, stop in marked_here:
-        inside, fade = alone.by_step[..., start:stop], fading(stop - start, chain.sfreq)
+            alone = merged.during(max(start, first), stop)
+            run_chain(chain, wide.crop(start, stop), stuck[..., start:stop], alone, known)
+
+    others = first + spans_between((unmarked - first).clip(0, last - first), last - first)
+    if len(others):
+        run_chain(chain, wide, stuck, together.during(first, last), past)
+    for start, stop in others.tolist():
+        inside, fade = merged.by_step[..., start:stop], fading(stop - start, chain.sfreq)
         inside[...] = together.by_step[..., start:stop]
         for neighbour, weights in (start - 1, fade), (stop, fade[::-1]):
-            if 0 <= neighbour < n_wide:
-                mismatch = alone.by_step[..., neighbour] - together.by_step[..., neighbour]
+            if first <= neighbour < last:
+                mismatch = merged.by_step[..., neighbour] - together.by_step[..., neighbour]
                 inside += mismatch[..., None] * weights
-        alone.unrecoverable[:, start:stop] = together.unrecoverable[:, start:stop]
-    found = alone.during(segment.wanted.start - first, segment.wanted.stop - first)
+        merged.unrecoverable[:, start:stop] = together.unrecoverable[:, start:stop]
+    found = merged.during(segment.wanted.start, segment.wanted.stop)
     result.by_step[...], result.unrecoverable[...] = found

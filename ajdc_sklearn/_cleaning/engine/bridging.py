@@ -52,19 +52,16 @@ def find_faults(
     unusable = stuck | jumps
     unusable = unusable[:, 1:] | unusable[:, :-1]
     changes = np.diff(samples)
-    surprises = changes - with_predictions(changes, unusable, covariance)
+    mended = with_predictions(changes, unusable, covariance)
+    surprises = changes - mended
     side = max(1, round(_SIDE_SECONDS * sfreq))
     glitches, shifts = np.zeros(samples.shape), np.zeros(samples.shape)
     for channel in np.flatnonzero(unusable.any(axis=1)).tolist():
         for start, stop in runs(unusable[channel]).tolist():
             excursion = np.cumsum(surprises[channel, start:stop])
-            sides = (
-                samples[channel, max(0, start - side) : start + 1],
-                samples[channel, stop : stop + side],
-            )
-            least_step = max(
-                _STEP_SHARE * np.abs(excursion).max(), _STEP_CONTRAST * max(map(np.ptp, sides))
-            )
+            sides = mended[channel, max(0, start - side) : start], mended[channel, stop:][:side]
+            beside = max(np.ptp(np.r_[0, each.cumsum()]) for each in sides)
+            least_step = max(_STEP_SHARE * np.abs(excursion).max(), _STEP_CONTRAST * beside)
             is_step = abs(excursion[-1]) > least_step
             if is_step or stuck[channel, start : stop + 1].any():
                 shifts[channel, start + 1 : stop + 1] += excursion

@@ -28,7 +28,8 @@ class Chain:
     which are watched for dropouts. ``covariance`` is that of the EEG in the fit, in the input's
     unit; if it is None, jumps cannot be told. Where the input differs from the fitted data,
     ``forth`` takes it to their reference and unit, and ``back`` takes an artifact from there to
-    the input's channels and to any further ones.
+    the input's channels and to any further ones. A chain that ``has_short_delay`` serves a stream
+    that cannot wait for its whole reach.
     """
 
     sfreq: float
@@ -39,6 +40,7 @@ class Chain:
     covariance: np.ndarray | None = None
     forth: np.ndarray | None = None
     back: np.ndarray | None = None
+    has_short_delay: bool = False
 
     @property
     def reach(self) -> int:
@@ -66,7 +68,7 @@ class Chain:
 
     def for_short_delay(self) -> "Chain":
         steps = tuple(step._replace(stage=step.stage.for_short_delay()) for step in self.steps)
-        return replace(self, steps=steps)
+        return replace(self, steps=steps, has_short_delay=True)
 
 
 class Artifacts(NamedTuple):
@@ -99,7 +101,7 @@ def run_chain(
     wanted = segment.wanted
     n_known = 0 if past is None else min(past.shape[-1], wanted.start)
     # At the newest samples of a stream, a slope is mostly the start of a blink.
-    slope_share = 0.0 if past is not None else trusted_slope(segment)
+    slope_share = 0.0 if chain.has_short_delay else trusted_slope(segment)
     later_reach = chain.reach
     for index, (_, stage, rows) in enumerate(chain.steps):
         later_reach -= stage.reach

@@ -19,6 +19,9 @@ _STUCK_SECONDS = 0.25
 _STRAIGHT = 1e-6
 # This many channels are not all zero, or all unchanged for _HELD_SECONDS, by chance.
 _FEWEST_WITNESSES, _HELD_SECONDS = 4, 0.02
+# In fewer channels, zeros are a gap if the leap to them is this many times any change between so
+# many samples beside it, as it is from an offset.
+_LEAP_CONTRAST, _N_BESIDE = 5, 16
 # If more than this share of the channels is stuck, the rest cannot stand in for them.
 _MOST_STUCK = 0.5
 # A block holds a jump if its range is this many times the channel's RMS amplitude: over 1 mV in
@@ -56,6 +59,8 @@ def find_gaps(samples: np.ndarray, stuck: np.ndarray, live: np.ndarray, sfreq: f
     if stuck.any():
         gaps |= stuck[:, live].sum(axis=1) > _MOST_STUCK * len(live)
     if len(live) < _FEWEST_WITNESSES:
+        for record in range(len(samples)) if len(live) else ():
+            gaps[record] |= _sudden_zeros(samples[record, live])
         return gaps
     # One channel rules out nearly all times, so the others are read only at the rest.
     first = samples[:, live[0]]
@@ -94,6 +99,20 @@ def block_ranges(window: Window) -> tuple[np.ndarray, np.ndarray]:
     highest = np.maximum(np.maximum.reduceat(samples, bounds[:-1], axis=2), following)
     lowest = np.minimum(np.minimum.reduceat(samples, bounds[:-1], axis=2), following)
     return bounds, highest - lowest
+
+
+def _sudden_zeros(samples: np.ndarray) -> np.ndarray:
+    """The times at which all of ``(n_channels, n_times)`` have leapt to zero."""
+    zero = np.asarray(~samples.any(axis=0))
+    starts, stops = runs(zero).T
+    is_sudden, outwards = np.zeros(len(starts), dtype=bool), np.arange(_N_BESIDE)
+    for times in starts[:, None] - 1 - outwards, stops[:, None] + outwards:
+        beside = samples[:, times.clip(0, len(zero) - 1)]
+        with np.errstate(invalid="ignore"):
+            largest = np.abs(np.diff(beside)).max(axis=2)
+        is_sudden |= ((np.abs(beside[..., 0]) > _LEAP_CONTRAST * largest) & (largest > 0)).any(0)
+    zero[zero] = np.repeat(is_sudden, stops - starts)
+    return zero
 
 
 def _is_straight(samples: np.ndarray) -> np.ndarray:

@@ -191,10 +191,12 @@ def check_fit_input(signal: Signal, sfreq: float | None) -> float:
 def has_background(excerpt: Excerpt, sfreq: float) -> bool:
     """Whether the excerpt suffices to tell artifacts from the background. Warn if it does not."""
     seconds = excerpt.signal.lengths.sum() / sfreq
-    if seconds >= _SHORTEST_FIT_SECONDS and sfreq >= _LOWEST_RATE:
+    # Faults may take half of that time.
+    if min(excerpt.seconds, 2 * seconds) >= _SHORTEST_FIT_SECONDS and sfreq >= _LOWEST_RATE:
         return True
+    faults = ", beside its dropouts and jumps" if seconds < excerpt.seconds else ""
     warnings.warn(
-        f"X has {seconds:.3g} usable s at {sfreq:g} Hz. Finding artifacts takes "
+        f"X has {seconds:.3g} usable s at {sfreq:g} Hz{faults}. Finding artifacts takes "
         f"{_SHORTEST_FIT_SECONDS:g} s and {_LOWEST_RATE:g} Hz, so at most flat channels and mains "
         "are treated. Fit on more data.",
         stacklevel=3,

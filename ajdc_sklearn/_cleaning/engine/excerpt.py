@@ -29,10 +29,14 @@ _LOUDEST_POWER = 25
 
 class Excerpt(NamedTuple):
     """The ``signal`` is a list of blocks. ``n_jumps`` counts, for each channel, the glitches and
-    steps that it alone had, and that were cut out."""
+    steps that it alone had, and that were cut out. ``offsets`` are the channels' levels before they
+    were taken out. ``peaks``, their largest absolute values, and ``seconds`` include the faults."""
 
     signal: Signal
     n_jumps: np.ndarray
+    offsets: np.ndarray
+    peaks: np.ndarray
+    seconds: float
 
     def with_blocks(self, blocks: list[np.ndarray]) -> "Excerpt":
         return self._replace(signal=self.signal.with_data(blocks))
@@ -45,10 +49,11 @@ def take_excerpt(signal: Signal, sfreq: float) -> Excerpt:
     def sample(each: Signal) -> list[np.ndarray]:
         records = [record for part in replace(each, spans=spans).parts() for record in part.stack]
         if not records:
-            raise ValueError("BAD annotations or NaN cover all of X. Remove some annotations.")
+            raise ValueError(_nothing_usable(signal))
         return sample_records(records, sfreq, seconds=seconds)
 
     stacks = equal_stacks(sample(signal))
+    peaks = np.max([np.maximum(s.max(axis=(0, 2)), -s.min(axis=(0, 2))) for s in stacks], axis=0)
     pieces, n_jumps = _sound_pieces(stacks, sfreq)
 
     def cut(blocks: list[np.ndarray]) -> list[np.ndarray]:
@@ -57,9 +62,12 @@ def take_excerpt(signal: Signal, sfreq: float) -> Excerpt:
     references = {
         kind: Signal(cut(sample(other)), other.context) for kind, other in signal.references.items()
     }
-    levelled = [_without_level(stack, sfreq) for stack in equal_stacks(cut(unstack(stacks)))]
+    sound = cut(unstack(stacks))
+    offsets = np.median([block.mean(axis=1) for block in sound], axis=0)
+    levelled = [_without_level(stack, sfreq, signal.is_continuous) for stack in equal_stacks(sound)]
+    seconds = sum(len(stack) * stack.shape[2] for stack in stacks) / sfreq
     context = replace(signal.context, baseline=None, files=())
-    return Excerpt(Signal(unstack(levelled), context, references), n_jumps)
+    return Excerpt(Signal(unstack(levelled), context, references), n_jumps, offsets, peaks, seconds)
 
 
 def eeg_covariance(blocks: list[np.ndarray], sfreq: float) -> np.ndarray:
@@ -71,6 +79,17 @@ def eeg_covariance(blocks: list[np.ndarray], sfreq: float) -> np.ndarray:
     loudness = ratio(powers, np.median(powers, axis=1, keepdims=True)).mean(axis=0)
     filtered /= np.repeat(np.sqrt(np.maximum(loudness / _LOUDEST_POWER, 1)), lengths)
     return filtered @ filtered.T / filtered.shape[1]
+
+
+def _nothing_usable(signal: Signal) -> str:
+    first = np.asarray(signal.stacks[0][:1, :, :1])[0, :, 0]
+    labels = signal.channel_names or range(signal.n_channels)
+    if not (missing := [labels[row] for row in np.flatnonzero(~np.isfinite(first))]):
+        return "BAD annotations or NaN cover all of X. Remove some annotations."
+    return (
+        f"BAD annotations or NaN cover all of X, and the channels {missing} start with NaN. Drop "
+        "a channel that is missing throughout, or set it to a constant to have it interpolated."
+    )
 
 
 def _seconds_to_take(n_channels: int, sfreq: float) -> float:
@@ -92,6 +111,11 @@ def _sound_pieces(
     blocks, cuts = unstack(stacks), []
     for block, missing in zip(blocks, gaps, strict=True):
         cuts.append(bridge_gaps(block, missing, sfreq))
+        # The edges of a gap are no jumps, however large the offsets are.
+        for start, stop in cuts[-1].tolist():
+            sides = [time for time in (start - 1, stop) if 0 <= time < block.shape[1]] or [start]
+            line = np.linspace(block[:, sides[0]], block[:, sides[-1]], stop - start, axis=1)
+            block[:, start:stop] = line
 
     ranges = np.hstack(unstack([block_ranges(window)[1] for window in windows]))
     usual = np.array([np.median(row[row > 0]) if row.any() else np.inf for row in ranges])
@@ -125,7 +149,8 @@ def _hopeless_channels(faults: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     return given_up
 
 
-def _without_level(stack: np.ndarray, sfreq: float) -> np.ndarray:
-    window = Window.whole(stack, sfreq)
+def _without_level(stack: np.ndarray, sfreq: float, is_continuous: bool) -> np.ndarray:
+    """A short piece of a recording loses its slope too, so that no drift reaches the fit."""
+    window = replace(Window.whole(stack, sfreq), slope_share=1.0 if is_continuous else None)
     stack -= find_drift(window, window.wanted, _LEVEL_SECONDS)
     return stack

@@ -19,10 +19,11 @@ _N_WITNESSES = 12
 
 
 class Losses:
-    """Counts the stretches in which most of the signal was removed, the line noise aside."""
+    """Counts the stretches in which most of the signal was removed, the line noise aside, and
+    those that were missing altogether."""
 
     def __init__(self) -> None:
-        self.n_gone = self.n_seen = 0
+        self.n_gone = self.n_missing = self.n_seen = 0
 
     def count(self, chain: Chain, given: np.ndarray, removal: Removal, length: int) -> None:
         """Judge each whole stretch of ``length`` samples in a block."""
@@ -41,9 +42,15 @@ class Losses:
             old, new = (x.reshape(*x.shape[:2], -1, length).std(axis=3) for x in (before, after))
         gone = (new < _MOSTLY_GONE * old).mean(axis=1) > 0.5
         self.n_gone += int(gone.sum())
+        self.n_missing += int(removal.gaps[:, times].reshape(*gone.shape, -1).all(axis=2).sum())
         self.n_seen += gone.size
 
     def complaint(self) -> str | None:
+        if (share := self.n_missing / max(self.n_seen, 1)) > _MOST_TIME_GONE:
+            return (
+                f"In {share:.0%} of the time, X was left as it is, since a channel was NaN or most "
+                "were stuck. Drop such channels, or name them as bad."
+            )
         if (share := self.n_gone / max(self.n_seen, 1)) <= _MOST_TIME_GONE:
             return None
         return (

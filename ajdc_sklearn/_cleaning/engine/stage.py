@@ -36,7 +36,8 @@ class Window:
     def crop(self, start: int, stop: int) -> "Window":
         """The times from ``start`` to ``stop``, with those of the wanted that lie among them."""
         wanted = slice(max(self.wanted.start, start) - start, min(self.wanted.stop, stop) - start)
-        return Window(self.samples[..., start:stop], self.sfreq, self.position + start, wanted)
+        samples = self.samples[..., start:stop]
+        return replace(self, samples=samples, position=self.position + start, wanted=wanted)
 
     def wanting(self, start: int, stop: int) -> "Window":
         """The same samples with other wanted times, as far as the window has them."""
@@ -77,7 +78,8 @@ class Stage:
 
         With ``"eeg"``, glitches and steps of the offset are bridged, so a channel's level is
         arbitrary. ``"glitches"`` leaves the glitches in, for a stage that removes them.
-        ``"levels"`` leaves both in, for a stage that is a plain spatial filter.
+        ``"levels"`` leaves both in, for a stage that is a plain spatial filter. There a stuck
+        channel is its regression on the others, which holds only for data without offsets.
         """
         return "eeg"
 

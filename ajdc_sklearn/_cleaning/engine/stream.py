@@ -11,6 +11,7 @@ from ..._base.inputs import channel_names
 from ..._base.matching import Match, Use, check_stated, match
 from ..._base.transformer import SignalTransformer
 from ..._signal.context import Context, same_span
+from ..._signal.mne_info import read_joins
 from ..._signal.signal import Signal
 from ..._types import SignalLike
 from .block import Block, Removal, block_reach, clean_block, fading
@@ -50,6 +51,7 @@ class Stream:
     """
 
     _ready: np.ndarray
+    _joins: np.ndarray
 
     def __init__(
         self, estimator: SignalTransformer, chain: Chain, use: Use, max_delay: float | None
@@ -81,6 +83,8 @@ class Stream:
             return np.empty((0, self._fitted.n_channels))
         state = vars(self).copy()
         try:
+            if hasattr(chunk, "annotations"):
+                self._joins = np.union1d(self._joins, self._n_received + read_joins(chunk))
             self._append(signal)
             pieces = [self._ready]
             while self._n_done + self._hop + self._look_ahead <= self._n_received:
@@ -107,6 +111,7 @@ class Stream:
         self._first = self._n_received = self._n_done = 0
         self._samples, self._marked = np.empty((n_channels, 0)), np.empty(0, dtype=bool)
         self._joins = np.zeros(1, dtype=int)
+        # What each step removed in the look-back, and what it expects in the next sample.
         self._past = np.empty((len(self._fitted.steps), 1, n_channels, 0))
         self._expected: np.ndarray | None = None
         self._ready = np.empty((n_channels, 0))
@@ -144,8 +149,6 @@ class Stream:
         marked = marked_times(samples, None if signal.spans is None else signal.spans[0])
         if marked is None:
             marked = np.zeros(samples.shape[1], dtype=bool)
-        if signal.joins is not None:
-            self._joins = np.r_[self._joins, self._n_received + signal.joins[0]]
         stale = max(0, self._n_done - self._look_back - self._first)
         self._samples = np.concatenate([self._samples[:, stale:], samples], axis=1)
         self._marked = np.concatenate([self._marked[stale:], marked])
@@ -165,6 +168,7 @@ class Stream:
         # One sample more is estimated, for the next step to start from.
         wanted = slice(self._n_done - start, min(self._n_done + n_times + 1, stop) - start)
         window = Window(samples, self._chain.sfreq, start - self._joins[0], wanted)
+        # Like the window, the remembered artifacts begin at start.
         past = None if self._is_exact else self._past
         block = Block(window, joins if joins.size else None, marked if marked.any() else None, past)
         removal = clean_block(self._chain, block)

@@ -16,6 +16,9 @@ _MOVING_POWER = 20
 _N_BINS = 3
 # The data are dealt into two halves in pieces of this length, which hold whole blinks.
 _PIECE_SECONDS = 3
+# No half second counts for more than this many median ones, among those in which the eyes move. A
+# movement of the head or a settling amplifier would otherwise set the patterns.
+_LOUDEST_POWER = 4
 # A combination of the courses with under this share of the strongest one's power is left out.
 _NEGLIGIBLE = 1e-4
 
@@ -41,6 +44,8 @@ def echo_spectra(spectra: np.ndarray, background: np.ndarray) -> np.ndarray:
 
 def regress_echoes(cleaned: np.ndarray, courses: np.ndarray, sfreq: float) -> np.ndarray:
     """Regress channels on courses, as far as two halves of the data agree on each pattern."""
+    weights = _robust_weights(cleaned, courses, sfreq)
+    cleaned, courses = cleaned * weights, courses * weights
     values, vectors = np.linalg.eigh(courses @ courses.T)
     kept = values > _NEGLIGIBLE * values.max(initial=0)
     whitener = (vectors[:, kept] / np.sqrt(values[kept])).T
@@ -52,3 +57,22 @@ def regress_echoes(cleaned: np.ndarray, courses: np.ndarray, sfreq: float) -> np
         ratio(p, scales).sum(axis=0) for p in (4 * first * second, (first + second) ** 2)
     )
     return (first + second) * ratio(shared, whole).clip(0, 1) @ whitener
+
+
+def _robust_weights(cleaned: np.ndarray, courses: np.ndarray, sfreq: float) -> np.ndarray:
+    """A factor for each sample, which bounds the power in both the channels and the courses."""
+    starts = np.arange(0, cleaned.shape[1], max(1, round(sfreq / 2)))
+    lengths = np.diff([*starts, cleaned.shape[1]])
+    in_channels, in_courses = (
+        np.add.reduceat(x**2, starts, axis=1) / lengths for x in (cleaned, courses)
+    )
+    in_channels = ratio(in_channels, np.median(in_channels, axis=1, keepdims=True)).mean(axis=0)
+    in_courses = in_courses.sum(axis=0)
+    if not (moving := in_courses > 0).any():
+        return np.ones(cleaned.shape[1])
+    # The channels have lost the eyes, so they compare with all times. The courses are zero at rest.
+    loudness = np.maximum(
+        ratio(in_channels, np.median(in_channels)),
+        in_courses / np.quantile(in_courses[moving], 0.75),
+    )
+    return np.repeat(1 / np.maximum(loudness / _LOUDEST_POWER, 1), lengths)

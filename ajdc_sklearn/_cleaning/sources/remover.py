@@ -92,8 +92,8 @@ class ArtifactRemover(SignalTransformer):
     """
 
     _named: np.ndarray | None = None
-    # Of the channels, by which local removal tells glitches. Older models lack it.
-    _covariance: np.ndarray | None = None
+    # Of the channels, by which local removal tells glitches. In older models it is None.
+    _covariance: np.ndarray | None
 
     def __init__(
         self,
@@ -193,9 +193,12 @@ class ArtifactRemover(SignalTransformer):
         return router.add(unmixer=self.unmixer, method_mapping=mapping)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """In a pickle of release 0.1.0, the gate has only the rows of the excluded sources."""
+        """In a pickle of release 0.1.0, the gate has only the rows of the excluded sources, and
+        the covariance is missing."""
         if state.get("_gate") is not None and "_named" not in state:
             state = state | {"_gate": replace(state["_gate"], sources=state["exclude_"])}
+        if "_gate" in state:
+            state = {"_covariance": None} | state
         super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
