@@ -44,11 +44,13 @@ def measure(name: str, index: int) -> dict[str, float]:
     def kept(base: mne.io.BaseRaw, output: np.ndarray, kind: str) -> float:
         return measures.kept(clean, base, output, measures.transients(base, kind, index))
 
+    slow = measures.as_recorded(MOTOR_PEOPLE[index], high_pass=0.1).set_eeg_reference()
     both = sum(measures.transients(raw, kind, index) for kind in EVOKED)
     return {
         "Error": measures.error(clean, truth, measures.real_artifacts(truth, raw)),
         "Change": np.linalg.norm(plain - truth.get_data()) / np.linalg.norm(truth.get_data()),
         "Blinks left": measures.blinks_left(raw, cleaned),
+        "Blinks left, 0.1 Hz": measures.blinks_left(slow, clean(slow).get_data()),
         "Mains, dB": abs(measures.mains_peak(cleaned)),
         "Slow eyes": measures.error(clean, truth, measures.slow_eyes(truth, raw, index)),
         "Evoked kept": measures.kept(clean, raw, cleaned, both),

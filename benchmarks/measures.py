@@ -13,16 +13,16 @@ SFREQ = 160
 Clean = Callable[[mne.io.BaseRaw], mne.io.BaseRaw]
 
 
-def _prepared(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """At 160 Hz, high-passed at 1 Hz, without zeros at the end."""
+def _prepared(raw: mne.io.BaseRaw, high_pass: float = 1) -> mne.io.BaseRaw:
+    """At 160 Hz, high-passed, and without zeros at the end."""
     with mne.use_log_level("error"):
         last = np.flatnonzero(np.diff(raw.get_data()).any(axis=0))[-1]
         raw.crop(tmax=raw.times[last]).set_annotations(None).set_montage(MONTAGE)
-        return raw.resample(SFREQ).filter(1, None)
+        return raw.resample(SFREQ).filter(high_pass, None)
 
 
-def as_recorded(person: int, run: int = 4) -> mne.io.BaseRaw:
-    return _prepared(read_eegmmidb(run, person))
+def as_recorded(person: int, run: int = 4, high_pass: float = 1) -> mne.io.BaseRaw:
+    return _prepared(read_eegmmidb(run, person), high_pass)
 
 
 @cache

@@ -27,16 +27,21 @@ def iclabel(raw: mne.io.BaseRaw, most: int = 30) -> mne.io.BaseRaw:
 def asr(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Calibrated on the recording's own clean windows, with a cutoff of 20, run by the second.
 
-    It needs full rank, so the last channel is restored from the average reference.
+    It needs full rank, so on an average reference the last channel is restored from the others.
     """
     from meegkit.asr import ASR
 
-    X, sfreq = 1e6 * notched(raw).get_data()[:-1], round(raw.info["sfreq"])
+    raw, sfreq = notched(raw), round(raw.info["sfreq"])
+    X = 1e6 * raw.get_data()
+    is_averaged = X.mean(axis=0).std() < 0.01 * X.std()
+    X = X[:-1] if is_averaged else X
     peer = ASR(sfreq=sfreq, cutoff=20)
     peer.fit(X)
     seconds = np.array_split(X, X.shape[1] // sfreq, axis=1)
     cleaned = 1e-6 * np.hstack([np.real(peer.transform(second)) for second in seconds])
-    return mne.io.RawArray(np.vstack([cleaned, -cleaned.sum(axis=0)]), raw.info)
+    if is_averaged:
+        cleaned = np.vstack([cleaned, -cleaned.sum(axis=0)])
+    return mne.io.RawArray(cleaned, raw.info)
 
 
 def gedai(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:

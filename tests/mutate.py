@@ -79,11 +79,15 @@ def replacement(node):
 
 
 def code_nodes(node):
-    """All nodes but type annotations."""
+    """All nodes but type annotations and decorators."""
     yield node
     for name, value in ast.iter_fields(node):
         for child in value if isinstance(value, list) else [value]:
-            if isinstance(child, ast.AST) and name not in ("annotation", "returns"):
+            if isinstance(child, ast.AST) and name not in (
+                "annotation",
+                "returns",
+                "decorator_list",
+            ):
                 yield from code_nodes(child)
 
 

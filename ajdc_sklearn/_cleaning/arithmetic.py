@@ -1,4 +1,4 @@
-"""Two formulas that every stage's rules are written in."""
+"""The formulas that the stages' rules are written in."""
 
 import numpy as np
 
@@ -10,6 +10,11 @@ _RAMP_HALF_WIDTH = 1 / 6
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """``part / whole``, and 0 where there is no whole."""
     return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)
+
+
+def robust_deviation(courses: np.ndarray) -> np.ndarray:
+    """The standard deviation that Gaussian rows of mean zero would have, from their median size."""
+    return np.median(np.abs(courses), axis=-1) / 0.6745
 
 
 def soft_exceedance(values: np.ndarray, threshold: float) -> np.ndarray:

@@ -143,6 +143,10 @@ class Cleaner(EngineEstimator):
         if len(stages.good) < len(own):
             # The other stages learn as if the bad channels had never been recorded.
             excerpt = take_excerpt(signal.pick(stages.good_rows), sfreq)
+        if stages.patches is not None:
+            excerpt = excerpt.with_blocks(
+                stages.patches.without_failures(excerpt.signal.data, stages.good)
+            )
         if mains is not None:
             mains._learn(excerpt, sfreq)
             excerpt = _after(mains._stage, excerpt, sfreq)
@@ -180,9 +184,8 @@ class Cleaner(EngineEstimator):
     def _as_signal(self, X: SignalLike, names: tuple[str, ...] | None) -> Signal:
         if names is not None:
             return as_signal(X, names, self._stages.marked)
-        if isinstance(self.bad_channels, ChannelRepairer):
-            return self.bad_channels._as_signal(X, None)
-        return as_signal(X)
+        repairer = read_stage("bad_channels", self.bad_channels)
+        return as_signal(X) if repairer is None else repairer._as_signal(X, None)
 
     def _interpolated_marks(self) -> tuple[str, ...]:
         return interpolated(self._stages.marked, self.bad_channels_)
@@ -218,7 +221,7 @@ def _examine(
         for channel, why in repairer.bad_channels_.items()
     }
     found = replace(stages, good=repairer._good, repair=repairer._stage, marked=repairer._marked)
-    return found, reasons
+    return replace(found, patches=repairer._patches), reasons
 
 
 def _with_sources(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .bursts.stage import Bursts
+from .channels.patches import Patches
 from .channels.stage import Repair
 from .engine.chain import Step
 from .engine.stage import Stage
@@ -27,6 +28,7 @@ class Stages:
     mains: Mains | None = None
     bursts: Bursts | None = None
     repair: Repair | None = None
+    patches: Patches | None = None
     marked: tuple = ()
     adaptation: np.ndarray | None = None
     fast_covariances: np.ndarray | None = None
@@ -45,5 +47,6 @@ class Stages:
             ("sources", sources, self.good_rows),
             ("bursts", self.bursts, self.good_rows),
             ("bad_channels", self.repair, self.own),
+            ("bad_channels", self.patches, self.own),
         ]
         return [Step(name, stage, rows) for name, stage, rows in steps if stage is not None]

@@ -68,14 +68,16 @@ def findings(
     found: dict[str, Any] = {}
     if isinstance(model, Cleaner) and log is not None:
         cleaned = [cleaned[row] for row in model._stages.own]
-        spans = log.unrecoverable_end_to_end().round(3)
+        spans = log.end_to_end(log.unrecoverable).round(3)
         found = {
             "mains": {"frequency": model.mains_, "lines": model.mains_lines_.round(2).tolist()},
             "bad_channels": dict(model.bad_channels_),
             "dropouts": {name: round(s, 3) for name, s in log.dropout_seconds().items()},
+            "interpolated": {name: round(s, 3) for name, s in log.interpolated_seconds().items()},
             "bursts": {
                 "unrepaired_seconds": float(np.diff(spans).sum().round(3)),
                 "unrepaired": spans.tolist(),
+                "kept_repeating": log.end_to_end(log.doubtful).round(3).tolist(),
             },
         }
     if (remover := remover_of(model)) is not None:

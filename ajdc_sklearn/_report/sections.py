@@ -7,6 +7,7 @@ import numpy as np
 
 from .._cleaning.cleaner import Cleaner
 from .._cleaning.engine.log import CleaningLog
+from .._cleaning.sources.scores import spared
 from .._signal.signal import Signal
 from ..plot._comparison import Comparison
 from ..plot._scalp import Sensors
@@ -35,7 +36,7 @@ def table(rows: dict[str, object]) -> str:
 
 
 def stage_findings(cleaner: Cleaner, log: CleaningLog) -> str:
-    spans = log.unrecoverable_end_to_end()
+    spans = log.end_to_end(log.unrecoverable)
     lines = ", ".join(f"{line:.1f}" for line in cleaner.mains_lines_)
     rows: dict[str, object] = {
         "Mains": f"{cleaner.mains_:g} Hz, with lines at {lines} Hz" if lines else "none found"
@@ -44,14 +45,25 @@ def stage_findings(cleaner: Cleaner, log: CleaningLog) -> str:
         "Bad channels": "none found"
     }
     for name, seconds in log.dropout_seconds().items():
-        rows[f"Dropouts of {name}"] = f"saturated or stuck for {seconds:.1f} s, and left so there"
-    listed = ", ".join(f"{start:.1f}-{stop:.1f}" for start, stop in spans[:_MOST_SPANS])
-    more = " and more" * (len(spans) > _MOST_SPANS)
+        rows[f"Dropouts of {name}"] = f"saturated or stuck for {seconds:.1f} s"
+    for name, seconds in log.interpolated_seconds().items():
+        rows[f"Repair of {name}"] = f"interpolated for {seconds:.1f} s"
     rows["Bursts"] = (
-        f"past repair for {np.diff(spans).sum():.1f} s, marked BAD_unrepaired at {listed} s{more}"
-        if listed
+        f"past repair for {np.diff(spans).sum():.1f} s, marked BAD_unrepaired at {_listed(spans)}"
+        if len(spans)
         else "none past repair"
     )
+    if len(doubtful := log.end_to_end(log.doubtful)):
+        rows["Kept in doubt"] = (
+            f"large waves that repeat, at {_listed(doubtful)}. They may be seizures or discharges, "
+            "or else a rhythmic movement."
+        )
+    if (remover := cleaner.remover_) is not None:
+        for name, scores in remover.scores_.items():
+            for source in np.setdiff1d(spared(scores), remover.exclude_).tolist():
+                rows[f"Source {source}, kept in doubt"] = (
+                    f"{name}: {remover.reasons_[name][source]}"
+                )
     for key, stage in {
         "Mains": cleaner.mains,
         "Bad channels": cleaner.bad_channels,
@@ -60,6 +72,11 @@ def stage_findings(cleaner: Cleaner, log: CleaningLog) -> str:
         if stage is None or stage is False:
             rows[key] = "turned off"
     return section("stages", "What each stage found", "The sources are further down.", table(rows))
+
+
+def _listed(spans: np.ndarray) -> str:
+    listed = ", ".join(f"{start:.1f}-{stop:.1f}" for start, stop in spans[:_MOST_SPANS])
+    return f"{listed} s" + " and more" * (len(spans) > _MOST_SPANS)
 
 
 def power_removed(powers: Powers, channels: np.ndarray, groups: list[Sensors]) -> str:

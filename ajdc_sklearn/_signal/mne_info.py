@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -76,10 +76,13 @@ def read_context(items: Sequence[Inst], names: tuple[str, ...]) -> Context:
     return context
 
 
-def read_interruptions(raw: Inst) -> tuple[np.ndarray, np.ndarray]:
-    """The spans between the BAD annotations and the joins of a Raw, and those joins."""
+def read_interruptions(raw: Inst, ignored: Sequence[str] = ()) -> tuple[np.ndarray, np.ndarray]:
+    """The spans between the BAD annotations and the joins of a Raw, and those joins.
+
+    An annotation that names only ``ignored`` channels does not count.
+    """
     joins = read_joins(raw)
-    spans = spans_between(_interruptions(raw), raw.n_times)
+    spans = spans_between(_interruptions(raw, ignored), raw.n_times)
     return spans, joins[(joins > 0) & (joins < raw.n_times)]
 
 
@@ -89,14 +92,34 @@ def read_joins(raw: Inst) -> np.ndarray:
     return np.unique(starts[(starts == stops) & (starts >= 0) & (starts <= raw.n_times)])
 
 
-def _interruptions(raw: Inst) -> np.ndarray:
-    gaps, notes, sfreq = [], raw.annotations, raw.info["sfreq"]
+def read_channel_spans(raw: Inst, names: Sequence[str]) -> np.ndarray:
+    """Rows (index in ``names``, start, stop) of the BAD annotations that name their channels."""
+    rows = [
+        (names.index(name), start, stop)
+        for start, stop, text, channels in _annotations(raw)
+        for name in channels
+        if text.lower().startswith("bad") and name in names and stop > start
+    ]
+    return np.array(rows, dtype=int).reshape(-1, 3)
+
+
+def _annotations(raw: Inst) -> Iterator[tuple[int, int, str, Sequence[str]]]:
+    """The first and the stop sample of each, its description, and its channels."""
+    notes, sfreq = raw.annotations, raw.info["sfreq"]
     # Onsets count from the start of the acquisition, with or without a measurement date.
-    onsets = notes.onset - raw.first_time
-    for onset, duration, text in zip(onsets, notes.duration, notes.description, strict=True):
-        start, stop = round(onset * sfreq), round((onset + np.nan_to_num(duration)) * sfreq)
+    onsets, durations = notes.onset - raw.first_time, np.nan_to_num(notes.duration)
+    for onset, duration, *rest in zip(
+        onsets, durations, notes.description, notes.ch_names, strict=True
+    ):
+        yield round(onset * sfreq), round((onset + duration) * sfreq), rest[0], rest[1]
+
+
+def _interruptions(raw: Inst, ignored: Sequence[str] = ()) -> np.ndarray:
+    gaps = []
+    for start, stop, text, channels in _annotations(raw):
         if text.lower().startswith("bad"):
-            if stop > start or _BAD_JOIN.match(text):
+            is_ignored = len(channels) and set(channels) <= set(ignored)
+            if (stop > start or _BAD_JOIN.match(text)) and not is_ignored:
                 gaps.append((start, stop))
         elif _JOIN.match(text):
             # The duration of EEGLAB's boundary is that of the data already cut out.

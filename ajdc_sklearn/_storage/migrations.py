@@ -27,17 +27,18 @@ def _to_version_2(node: _Node) -> None:
 
 def _to_version_3(node: _Node) -> None:
     """Bursts are judged in the bands up to 110 Hz, which are the first five. A gate states how
-    it finds the level. A Cleaner's stages may serve marked channels, a frozen unmixer and the
-    bands above 40 Hz. A remover knows its channels' covariance."""
+    it finds the level, and whether it waits for swings. A Cleaner's stages may serve marked and
+    failing channels, a frozen unmixer and the bands above 40 Hz.
+    A remover knows its channels' covariance."""
     fields = node["fields"]
     if node["type"] == "Bursts":
         fields["n_judged"] = 5
     elif node["type"] == "Gate":
-        fields["level_seconds"] = None
+        fields |= {"level_seconds": None, "swing_power": None, "swing_floor": 0.0}
     elif node["type"] == "Stages":
         del fields["sources"]
         fields |= {"marked": {"type": "tuple", "items": []}}
-        fields |= {"adaptation": None, "fast_covariances": None}
+        fields |= {"patches": None, "adaptation": None, "fast_covariances": None}
     elif node["type"] == "ArtifactRemover" and fields:
         fields["covariance"] = None
 

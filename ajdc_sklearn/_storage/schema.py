@@ -17,6 +17,8 @@ from sklearn.pipeline import Pipeline
 from .._base.footprint import Footprint
 from .._cleaning.bursts.remover import BurstRemover
 from .._cleaning.bursts.stage import Bursts
+from .._cleaning.channels.failures import Predictor
+from .._cleaning.channels.patches import Patches
 from .._cleaning.channels.repairer import ChannelRepairer
 from .._cleaning.channels.stage import CoupledRepair, Repair
 from .._cleaning.cleaner import Cleaner
@@ -141,7 +143,14 @@ ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
     ),
     "ChannelRepairer": (
         ChannelRepairer,
-        _STAGE | {"bad_channels_": dict, "stage": (Repair, NoneType), "good": "g", "marked": tuple},
+        _STAGE
+        | {
+            "bad_channels_": dict,
+            "stage": (Repair, NoneType),
+            "patches": (Patches, NoneType),
+            "good": "g",
+            "marked": tuple,
+        },
     ),
     "BurstRemover": (BurstRemover, _STAGE | {"bands_": "bw", "stage": (Bursts, NoneType)}),
     "BandPower": (BandPower, _CHANNELS | {"bands_": "bw", "sfreq_": Real}),
@@ -234,6 +243,17 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
         Mains,
         {"sfreq": Real, "lines": "l", "filters": "lcc", "patterns": "lcc", "excess": "lc"},
     ),
+    "Patches": (Patches, {"sfreq": Real, "predictors": list, "amplitudes": "c", "averaged": list}),
+    "Predictor": (
+        Predictor,
+        {
+            "rows": "r",
+            "covariance": "rr",
+            "precision": "rr",
+            "unpredicted": "r",
+            "usual_power": (Real, NoneType),
+        },
+    ),
     "Repair": (Repair, {"rows": "r", "weights": "rc", "averaged": list}),
     "Stages": (
         Stages,
@@ -244,6 +264,7 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
             "mains": (Mains, NoneType),
             "bursts": (Bursts, NoneType),
             "repair": (Repair, NoneType),
+            "patches": (Patches, NoneType),
             "marked": tuple,
             "adaptation": _OPTIONAL_ARRAY,
             "fast_covariances": _OPTIONAL_ARRAY,
@@ -291,6 +312,8 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
             "drift_gain": "k",
             "sources": _OPTIONAL_ARRAY,
             "level_seconds": (Real, NoneType),
+            "swing_power": _OPTIONAL_ARRAY,
+            "swing_floor": Real,
         },
     ),
     "IntervalSettings": (

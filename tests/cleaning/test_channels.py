@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 
 from ajdc_sklearn import ChannelRepairer, Cleaner
 
@@ -168,3 +169,23 @@ def test_jumps_cost_a_headband_no_channel():
     X = brain()[[0, 1, 6, 7]]
     X[1, 530::1300] += 5e-3
     assert not ChannelRepairer(SFREQ).fit(X.T).bad_channels_
+
+
+@pytest.mark.parametrize("kind", ["common signal", "average less one", "shared noise"])
+def test_noise_is_found_where_other_channels_hide_it_or_give_it_away(kind):
+    truth, rng = brain(), np.random.default_rng(0)
+    noise = 8e-5 * signal.lfilter([0.4], [1, -0.9], rng.normal(size=(2, 8000)))
+    X, bad = truth.copy(), ["C3"]
+    X[8] += noise[0]
+    if kind == "common signal":
+        common = signal.lfilter([0.2], [1, -0.95], noise[1])
+        X, truth = X + common, truth + common
+    elif kind == "average less one":
+        X -= X.mean(axis=0)
+    else:
+        X[12], bad = 1.2 * X[8] + 0.02 * noise[1], ["C3", "P3"]
+    raw = as_raw(X).drop_channels("Pz")
+    repairer = ChannelRepairer().fit(raw)
+    assert list(repairer.bad_channels_) == bad
+    cleaned = repairer.clean(raw).get_data()
+    assert error(*(x[8] - x[:18].mean(axis=0) for x in (cleaned, truth))) < 0.6

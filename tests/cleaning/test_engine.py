@@ -67,8 +67,8 @@ def test_lost_packets_are_bridged_so_that_a_blink_among_them_still_goes(cleaner,
 
 
 @pytest.mark.parametrize("rows", [[0], [2, 8, 12]])
-def test_saturated_channels_stay_and_the_others_are_still_cleaned(cleaner, rows):
-    X = recorded(1)
+def test_saturated_channels_stay_without_a_repair_and_the_others_are_still_cleaned(rows):
+    cleaner, X = Cleaner(bad_channels=False).fit(as_raw(recorded(0, 40))), recorded(1)
     whole = cleaned(cleaner, X)
     X[rows, 1500:2400] = 0.187
     found = cleaned(cleaner, X)

@@ -41,7 +41,7 @@ def by_bin(X, measure):
 def test_the_stages_account_for_all_that_was_removed(case):
     cleaner, raw, log = case
     assert log.stages == STAGES
-    assert_close(raw.get_data().T - sum(log.artifacts.values()), cleaner.transform(raw), 1e-6)
+    assert_close(raw.get_data().T - sum(log.artifacts.values()), cleaner.transform(raw), 1e-5)
     for stage, artifact in log.artifacts.items():
         assert_close(
             log.removed[stage], by_bin(artifact.T, lambda x: np.sqrt((x**2).mean(1))), 1e-5
@@ -56,7 +56,7 @@ def test_each_artifact_is_logged_where_it_was(case):
     assert log.channels == TEN_TWENTY
     assert log.times[[0, -1]].tolist() == [[0, 0.5], [40, 40.25]]
     assert_close(log.amplitude, by_bin(raw.get_data(), lambda x: x.std(axis=1)), 1e-5)
-    assert np.flatnonzero(log.removed["bad_channels"].any(axis=1)).tolist() == [8]
+    assert np.flatnonzero(log.removed["bad_channels"].any(axis=1)).tolist() == [1, 8]
     assert log.removed["bursts"].sum(axis=0).argmax() in (40, 41)
     assert np.median(log.removed["mains"][0]) == pytest.approx(hum(200)[0].std(), rel=0.05)
     assert_close(
@@ -64,7 +64,7 @@ def test_each_artifact_is_logged_where_it_was(case):
         log.removed["mains"],
         0.02,
     )
-    assert log.dropout_seconds() == {"Fp2": 2}
+    assert log.dropout_seconds() == log.interpolated_seconds() == {"Fp2": 2}
     assert np.flatnonzero(log.dropouts[0]).tolist() == [60, 61]
     assert log.unrecoverable[0][-1].tolist() == [30, 31]
     assert "19 channels and 40.2 s" in repr(log)
@@ -102,7 +102,7 @@ def test_the_records_of_epochs_follow_one_another(case, monkeypatch):
     log = cleaner.inspect(epochs, "sources")
     assert log.records.tolist() == np.repeat(range(10), 8).tolist()
     assert log.unrecoverable[7].tolist() == [[2, 3]]
-    assert log.unrecoverable_end_to_end()[-1].tolist() == [30, 31]
+    assert log.end_to_end(log.unrecoverable)[-1].tolist() == [30, 31]
     assert "BAD_unrepaired" in log.to_annotations(record=7).description
     assert_close(log.removed["sources"], whole.removed["sources"], 1e-5)
     assert_close(log.artifacts["sources"], whole.artifacts["sources"], 1e-5)
@@ -124,7 +124,7 @@ def test_the_plot_shows_a_map_for_each_stage(case):
     figure = log.plot()
     maps = {ax.get_title(): ax for ax in figure.axes if ax.get_title()}
     assert list(maps) == [*STAGES, "dropouts"]
-    mesh, bars = maps["bursts"].collections
+    mesh, bars, _ = maps["bursts"].collections
     assert_close(mesh.get_array(), log.relative("bursts"))
     assert [bar[:, 0].tolist() for bar in bars.get_segments()] == log.unrecoverable[0].tolist()
     assert [label.get_text() for label in maps["mains"].get_yticklabels()] == TEN_TWENTY

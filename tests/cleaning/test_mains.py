@@ -8,7 +8,7 @@ from ajdc_sklearn import Cleaner, MainsRemover
 from benchmarks.measures import mains_peak
 
 from ..truth import assert_close
-from .simulation import OFF, SFREQ, band_power, brain, error, hum, only
+from .simulation import OFF, PLACES, SFREQ, band_power, brain, error, hum, only
 
 
 @pytest.mark.parametrize(
@@ -104,3 +104,30 @@ def test_line_noise_is_not_put_into_a_pause():
     assert not cleaned[:, 3000:3300].any()
     for side in slice(2800, 3000), slice(3300, 3500):
         assert error(cleaned[:, side], brain()[:, side]) < 0.15
+
+
+def test_lines_at_50_and_60_hz_go_together():
+    truth = brain(sfreq=500)
+    X = truth + hum(20000, 500, 50) + 2 * hum(20000, 500, 60)[::-1]
+    remover = MainsRemover(500).fit(X.T)
+    assert (remover.frequency_, remover.lines_.round().tolist()) == (60, [50, 60])
+    assert error(remover.clean(X.T).T, truth) < 0.1
+
+
+@pytest.mark.parametrize("alias_size", [0, 0.5])
+def test_alpha_stays_where_a_harmonic_folds_onto_it(alias_size):
+    """At 250 Hz, the fourth harmonic of 60 Hz shows at 10 Hz."""
+    noise = np.random.default_rng(0).normal(size=15000)
+    alpha = signal.sosfilt(signal.butter(1, [9.8, 10.2], "band", fs=250, output="sos"), noise)
+    truth = brain(60, sfreq=250) + 1e-5 * np.outer(PLACES[:, 1] < -0.03, alpha / alpha.std())
+    X = truth + hum(15000, 250, 60) + alias_size * hum(15000, 250, 10)[::-1]
+    remover = MainsRemover(250).fit(X.T)
+    assert remover.lines_.round().tolist() == ([10, 60] if alias_size else [60])
+    assert error(remover.clean(X.T).T, truth) < 0.15
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_broadband_burst_is_no_line(seed):
+    X = brain()
+    X[:, 4000:4400] += 5e-4 * np.random.default_rng(seed).normal(size=(19, 400))
+    assert MainsRemover(SFREQ).fit(X.T).frequency_ is None

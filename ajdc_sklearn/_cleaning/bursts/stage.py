@@ -4,11 +4,12 @@ In each band, the covariance of a few frames is diagonalized together with that 
 background, and what exceeds the background goes. Power alone would also take K-complexes,
 spindles and discharges. But those span one or two spatial components, and movement or chewing
 many. So a burst must span more, or have the spectrum of muscle, or lie on one electrode, or be
-far too large for the brain.
+far too large for the brain. A seizure spreads over many components too, but its waveform repeats,
+and that of a movement does not. So what repeats loses only its muscle.
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..engine.drift import DRIFT_SECONDS, drift_reach, without_drift
 from ..engine.frames import Frames, frame_freqs, frame_reach
 from ..engine.stage import Estimate, Stage, Window
 from .local_spectra import N_NEIGHBOURS, LocalSpectra, band_rows
+from .repetition import best_matches, repetition_reach
 
 OVERLAP = 2
 # The lower edges of the bands in hertz, and the numbers of three of them.
@@ -26,16 +28,36 @@ _ALPHA_BAND, _BETA_BAND, _FIRST_MUSCLE_BAND = 1, 2, 3
 # All powers are multiples of the background's. A band with less than this is left alone.
 _RAISED_POWER = 2.0
 # The power outside the strongest components. Alpha waxes in many at once, so it must rise further.
-_SPREAD_POWER, _ALPHA_SPREAD_POWER = 10.0, 20.0
+_SPREAD_POWER, _ALPHA_SPREAD_POWER = 15.0, 30.0
 # The power above 30 Hz that is muscle, if it has risen more than that of the beta band.
 _MUSCLE_POWER = 4.0
 # The power under 6 Hz in one electrode that is a pop, if the next highest has at most this many
 # times its background, plus this share of the pop. A brain event reaches the neighbours.
-_POP_POWER, _BYSTANDER_POWER, _BYSTANDER_SHARE = 50.0, 3.0, 0.02
+_POP_POWER, _BYSTANDER_POWER, _BYSTANDER_SHARE = 100.0, 3.0, 0.02
 # The power under 6 Hz in the median electrode that no brain produces: 20 times the amplitude.
 _EXTREME_POWER = 400.0
+# A waveform whose best match nearby is this good may be a discharge, and only its muscle goes.
+_REPEATING_MATCH = 0.55
 # A frame is unrecoverable if it loses this share of its components under 30 Hz.
 _UNRECOVERABLE_SHARE = 0.75
+
+
+class _Evidence(NamedTuple):
+    """From 0 to 1, for ``(n_records, n_frames)``: whether each band is ``raised``, and whether
+    the frame is ``widespread`` or extreme, holds ``muscle``, or holds a ``pop``."""
+
+    raised: np.ndarray
+    widespread: np.ndarray
+    muscle: np.ndarray
+    pop: np.ndarray
+
+    def certainty(self, repeating: np.ndarray) -> np.ndarray:
+        """How surely each band holds an artifact: ``(n_bands, n_records, n_frames)``."""
+        by_band = np.zeros(self.raised.shape)
+        by_band[:] = np.maximum(self.pop, self.widespread * (1 - repeating))
+        by_band[_BETA_BAND:] = np.maximum(by_band[_BETA_BAND:], self.muscle * (1 - repeating))
+        by_band[_FIRST_MUSCLE_BAND:] = np.maximum(by_band[_FIRST_MUSCLE_BAND:], self.muscle)
+        return self.raised * by_band
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +91,7 @@ class Bursts(Stage):
     @property
     def reach(self) -> int:
         in_frames = frame_reach(self.sfreq, self._n_bins, OVERLAP, N_NEIGHBOURS)
-        return in_frames + drift_reach(self.sfreq, DRIFT_SECONDS)
+        return in_frames + max(drift_reach(self.sfreq, DRIFT_SECONDS), repetition_reach(self.sfreq))
 
     @property
     def sees(self) -> Literal["glitches"]:
@@ -86,10 +108,20 @@ class Bursts(Stage):
         rows = [band_rows(spectra, bins) for bins in self.bins[: self.n_judged]]
         bands = [LocalSpectra(*each) for each in zip(rows, self.whiteners, strict=False)]
         channel_excess = (rows[0] ** 2).mean(axis=2) / slow_powers
-        certainty = self._judge(channel_excess, bands)
+        evidence = self._gather(channel_excess, bands)
+        repeating = np.zeros(evidence.widespread.shape)
+        if (
+            where := np.nonzero(
+                (evidence.widespread + evidence.muscle) * evidence.raised.max(axis=0)
+            )
+        )[0].size:
+            matches = best_matches(window, np.sqrt(slow_powers), frames.centres, where)
+            repeating[where] = soft_exceedance(matches, _REPEATING_MATCH)
+        certainty = evidence.certainty(repeating)
+        doubtful = frames.at_samples(evidence.widespread * repeating > 0.5)
         n_records, n_channels, n_frames, n_bins = spectra.shape
         if not (active := np.flatnonzero(certainty.any(axis=(0, 1)))).size:
-            return Estimate(np.zeros(window.samples[..., window.wanted].shape))
+            return Estimate(np.zeros(window.samples[..., window.wanted].shape), None, doubtful)
 
         removed = np.zeros((n_records, n_channels, len(active), n_bins), dtype=complex)
         lost = np.zeros((len(self.bins), n_records, n_frames))
@@ -104,45 +136,39 @@ class Bursts(Stage):
             removed[where[0], :, active.searchsorted(where[1]), low:high] = parts.swapaxes(1, 2)
             lost[index][where] = gains[where] * share
         unrecoverable = lost[:_FIRST_MUSCLE_BAND].mean(axis=0) > _UNRECOVERABLE_SHARE
-        return Estimate(frames.synthesize(removed, active), frames.at_samples(unrecoverable))
+        return Estimate(
+            frames.synthesize(removed, active), frames.at_samples(unrecoverable), doubtful
+        )
 
     def _follower(self, spectra: np.ndarray, index: int) -> LocalSpectra:
         return LocalSpectra(band_rows(spectra, self.bins[index]), self.whiteners[index])
 
-    def _judge(self, channel_excess: np.ndarray, bands: list[LocalSpectra]) -> np.ndarray:
-        """How surely each band holds an artifact, from 0 to 1: ``(n_bands, n_records, n_frames)``.
-
-        ``channel_excess`` is each channel's power under 6 Hz, over that of its background.
-        """
+    def _gather(self, channel_excess: np.ndarray, bands: list[LocalSpectra]) -> _Evidence:
+        """``channel_excess`` is each channel's power under 6 Hz, over that of its background."""
         excess = np.array([band.power for band in bands]) / self.usual[: len(bands), :1, None]
-        raised = soft_exceedance(excess, _RAISED_POWER)
+        raised, muscle = soft_exceedance(excess, _RAISED_POWER), np.zeros(excess.shape[1:])
         if not raised.any():
-            return np.zeros(excess.shape)
-        certainty = self._pop_or_extreme(channel_excess)
+            return _Evidence(raised, muscle, muscle, muscle)
+        pop, widespread = self._pop_and_extreme(channel_excess)
         for index in reversed(range(len(bands))):
             limit = _ALPHA_SPREAD_POWER if index == _ALPHA_BAND else _SPREAD_POWER
             limit *= self.threshold * self.usual[index, 1]
             # The spread is a part of the whole power, so most frames need no eigenvalues.
-            open_question = (raised[index] > 0) & (
-                soft_exceedance(bands[index].power, limit) > certainty
-            )
-            if (where := np.nonzero(open_question))[0].size:
-                widespread = soft_exceedance(bands[index].spread(where), limit)
-                certainty[where] = np.maximum(certainty[where], widespread)
-        by_band = np.repeat(certainty[None], len(bands), axis=0)
+            could_spread = soft_exceedance(bands[index].power, limit) > widespread
+            if (where := np.nonzero((raised[index] > 0) & could_spread))[0].size:
+                in_band = soft_exceedance(bands[index].spread(where), limit)
+                widespread[where] = np.maximum(widespread[where], in_band)
         if len(bands) > _FIRST_MUSCLE_BAND:
             # The spectrum of a spike falls from the beta band on, and that of muscle rises.
             fast = excess[_FIRST_MUSCLE_BAND:].max(axis=0)
-            muscle = soft_exceedance(fast, _MUSCLE_POWER * self.threshold)
-            by_band[_BETA_BAND:] = np.maximum(
-                certainty, muscle * soft_exceedance(ratio(fast, excess[_BETA_BAND]), 1)
-            )
-        return raised * by_band
+            is_rising = soft_exceedance(ratio(fast, excess[_BETA_BAND]), 1)
+            muscle = is_rising * soft_exceedance(fast, _MUSCLE_POWER * self.threshold)
+        return _Evidence(raised, widespread, muscle, pop)
 
-    def _pop_or_extreme(self, channel_excess: np.ndarray) -> np.ndarray:
+    def _pop_and_extreme(self, channel_excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ranked = np.sort(channel_excess, axis=2)
         highest, median = ranked[..., -1], ranked[..., ranked.shape[2] // 2]
         second = ranked[..., -min(2, ranked.shape[2])]
         is_alone = 1 - soft_exceedance(second / (_BYSTANDER_POWER + _BYSTANDER_SHARE * highest), 1)
         pop = is_alone * soft_exceedance(highest, _POP_POWER * self.threshold)
-        return np.maximum(pop, soft_exceedance(median, _EXTREME_POWER * self.threshold))
+        return pop, soft_exceedance(median, _EXTREME_POWER * self.threshold)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arithmetic import ratio
+from ..engine.bridging import with_predictions
 
 _BLOCK_SECONDS = 0.5
 _FEWEST_BLOCKS, _FEWEST_CHANNELS = 10, 4
@@ -21,8 +22,8 @@ _FAINT = 0.1
 # A channel is loud if this share of it is unexplained, with this many times the unexplained power
 # of the median channel.
 _LOUD_SHARE, _LOUD_POWER = 0.5, 16
-# One round of the search takes the channels with this share of the worst one's unexplained power.
-_WORST_SHARE = 0.25
+# A noisy channel with this many times the median power distorts the measures of the others.
+_GROSS_POWER = 25
 # A block may hold a pop if its unexplained power is this many times that of the median channel,
 # and this many times the channel's own median.
 _POP_POWER, _POP_RISE = 2, 16
@@ -34,7 +35,7 @@ FEWEST_POPS = 3
 # measure for another.
 _MOST_FAULTY = 1 / 3
 
-_Pairs = list[tuple[int, int]]
+Pairs = list[tuple[int, int]]
 
 
 class Channels:
@@ -70,18 +71,17 @@ class Channels:
 
 def find_bad(
     filtered: np.ndarray, unfiltered: np.ndarray, sfreq: float
-) -> tuple[dict[int, str], _Pairs]:
+) -> tuple[dict[int, str], Pairs]:
     """A reason for each bad channel of ``(n_channels, n_times)``, and the bridged pairs.
 
-    Flat and noisy channels would hide the faults of others or feign some, so the search is repeated
-    without the worst of them.
+    Flat and very noisy channels would hide the faults of others or feign some, so the search is
+    repeated without them.
     """
     channels = Channels(filtered, sfreq)
     is_flat = channels.levels <= _FLAT * channels.levels.max()
     flat, rows = dict.fromkeys(np.flatnonzero(is_flat).tolist(), "flat"), np.flatnonzero(~is_flat)
-    noisy: dict[int, str] = {}
-    popping: dict[int, str] = {}
-    pairs: _Pairs = []
+    faults: dict[int, str] = {}
+    pairs: Pairs = []
     while len(channels.blocks) >= _FEWEST_BLOCKS and len(rows) >= _FEWEST_CHANNELS:
         rest = channels if len(rows) == len(filtered) else _select(channels, filtered, rows, sfreq)
         covariance = rest.covariance(rest.weights)
@@ -91,13 +91,21 @@ def find_bad(
         if len(places) < _FEWEST_CHANNELS:
             break
         unexplained, judged = _powers(rest.residuals(places, covariance)), rows[places]
-        if not (found := _noisy(unexplained, rest.levels[places])):
-            found = _popping(unexplained, rest.levels[places], unfiltered[judged], sfreq)
-            popping = {int(judged[place]): why for place, why in found.items()}
+        levels = rest.levels[places]
+        found = _noisy_on_the_average(filtered[judged], rest.is_average, sfreq) | _noisy(
+            unexplained, levels
+        )
+        gross = {
+            place: why
+            for place, why in found.items()
+            if levels[place] > _GROSS_POWER * np.median(levels)
+        }
+        if not gross:
+            found = _popping(unexplained, levels, unfiltered[judged], sfreq) | found
+        faults |= {int(judged[place]): why for place, why in (gross or found).items()}
+        if not gross:
             break
-        noisy |= {int(judged[place]): why for place, why in found.items()}
-        rows = np.setdiff1d(rows, list(noisy))
-    faults = noisy | popping
+        rows = np.setdiff1d(rows, list(faults))
     return flat | (faults if len(faults) <= _MOST_FAULTY * (~is_flat).sum() else {}), pairs
 
 
@@ -107,17 +115,47 @@ def _select(channels: Channels, filtered: np.ndarray, rows: np.ndarray, sfreq: f
     return Channels(chosen - chosen.mean(axis=0) if channels.is_average else chosen, sfreq)
 
 
-def _noisy(unexplained: np.ndarray, levels: np.ndarray) -> dict[int, str]:
+def _noisy_on_the_average(filtered: np.ndarray, is_known: bool, sfreq: float) -> dict[int, str]:
+    """The loud noise that a large common signal hides, or that other channels give away: through a
+    reference that is nearly their average, or because they share it.
+
+    With ``is_known`` the channels have been judged on their average reference already.
+    """
+    if len(filtered) < FEWEST_DENSE:
+        return {}
+    channels, everyone = Channels(filtered - filtered.mean(axis=0), sfreq), np.arange(len(filtered))
+    if not is_known:
+        residuals = channels.residuals(everyone, channels.covariance(channels.weights))
+        if found := _noisy(_powers(residuals), channels.levels, only_loud=True):
+            return found
+    is_loud = channels.levels > _LOUD_POWER * np.median(channels.levels)
+    if is_loud.sum() < 2:
+        return {}
+    # The loud channels are predicted from the others alone, and against the average of those.
+    channels = Channels(filtered - filtered[~is_loud].mean(axis=0), sfreq)
+    missing = np.broadcast_to(is_loud[:, None], filtered.shape)
+    samples = np.hstack(list(channels.blocks))
+    predicted = with_predictions(
+        samples, missing[:, : samples.shape[1]], channels.covariance(channels.weights)
+    )
+    unexplained = Channels(samples - predicted, sfreq).levels
+    return {
+        place: f"noisy: it has {np.sqrt(channels.levels[place] / np.median(channels.levels)):.1f} "
+        "times the usual amplitude, and shares that only with other loud channels"
+        for place in np.flatnonzero(unexplained > _DISCONNECTED_SHARE * channels.levels).tolist()
+    }
+
+
+def _noisy(unexplained: np.ndarray, levels: np.ndarray, only_loud: bool = False) -> dict[int, str]:
     """From the power that the other channels do not predict, ``(n_blocks, n_channels)``."""
     own, median_level = np.median(unexplained, axis=0), np.median(levels)
     shares = np.minimum(own / levels, 1)
     typical = np.median(shares)
     is_dense = typical < _DENSE_SHARE and len(levels) >= FEWEST_DENSE
-    disconnected = (shares > _DISCONNECTED_SHARE) & is_dense
+    disconnected = (shares > _DISCONNECTED_SHARE) & (is_dense and not only_loud)
     loud = (shares > _LOUD_SHARE) & (own > max(median_level, _LOUD_POWER * np.median(own)))
     faults = {}
-    worst = own[disconnected | loud].max(initial=0)
-    for place in np.flatnonzero((disconnected | loud) & (own >= _WORST_SHARE * worst)).tolist():
+    for place in np.flatnonzero(disconnected | loud).tolist():
         size = np.sqrt(levels[place] / median_level)
         faults[place] = (
             f"flat: {size:.1%} of the usual amplitude, and unlike the others"
@@ -145,7 +183,7 @@ def _powers(blocks: np.ndarray) -> np.ndarray:
     return np.einsum("bct,bct->bc", blocks, blocks) / blocks.shape[2]
 
 
-def _bridges(covariance: np.ndarray) -> _Pairs:
+def _bridges(covariance: np.ndarray) -> Pairs:
     """Pairs of the channel that stays in the fit, and one that repeats it. The weaker one stays,
     so that the order of the channels does not matter."""
     order = np.argsort(np.diag(covariance), kind="stable")

@@ -1,5 +1,6 @@
 """The bad channels of a recording and their repair, one type of channel at a time."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,89 +13,141 @@ from ..engine.excerpt import Excerpt
 from ..engine.stage import subtract_artifact
 from ..mains.search import NOMINAL, find_mains
 from ..mains.stage import Notches
-from .detection import FEWEST_DENSE, FEWEST_POPS, Channels, find_bad
+from .detection import FEWEST_DENSE, FEWEST_POPS, Channels, Pairs, find_bad
+from .failures import learn_predictor
 from .interpolation import repair_weights
+from .patches import Patches
 from .reference import find_reference
-from .stage import CoupledRepair, Repair
+from .stage import COUPLED_OFFSET, CoupledRepair, Repair
 
 LEFT_ALONE = "; left as it is"
 # Contacts in or on the brain differ by nature, so only a flat one is at fault.
 _INTRACRANIAL = ("seeg", "ecog", "dbs")
 _MARKED = "marked as bad"
-# Data are DC-coupled if the median channel's offset is this many times its RMS amplitude.
-_COUPLED_OFFSET = 10
 
 
 class Findings(NamedTuple):
-    """A reason for each bad row, the rows that a fit may use, and the repair."""
+    """A reason for each bad row, the rows that a fit may use, the repair of the bad channels, and
+    that of the good ones for a time."""
 
     reasons: dict[int, str]
     good: np.ndarray
     repair: Repair | None
+    patches: Patches | None
+
+
+class _Group(NamedTuple):
+    """The ``rows`` of the channels of one type, and what is known of each. ``leads`` marks the
+    EOG and ECG leads among them, which are unlike the others by nature."""
+
+    rows: np.ndarray
+    kind: str
+    labels: list[str]
+    leads: np.ndarray
+    places: np.ndarray
+    filtered: np.ndarray
+    channels: Channels
 
 
 def examine_channels(
     excerpt: Excerpt, sfreq: float, named: list[int] | None, marked: list[int]
 ) -> Findings:
     """The ``marked`` rows are bad, and so are those ``named``, or else those that are found."""
-    context, n_channels = excerpt.signal.context, excerpt.signal.n_channels
+    n_channels = excerpt.signal.n_channels
     blocks = _without_line_noise(excerpt.signal.data, sfreq)
     filtered, unfiltered = in_eeg_band(blocks, sfreq), np.hstack(blocks)
-    labels = context.names or tuple(map(str, range(n_channels)))
-    types = np.array(context.types or ["unknown"] * n_channels)
-    places = electrode_places(context, n_channels)
-    # An EOG or ECG lead among the channels is unlike them by nature.
-    leads = np.array([any(p.search(name) for p in REFERENCE_NAMES.values()) for name in labels])
     reasons: dict[int, str] = {}
-    left_out, estimates, averaged = [], {}, []
-    for kind in dict.fromkeys(types.tolist()):
-        rows = np.flatnonzero(types == kind)
-        channels = Channels(filtered[rows], sfreq)
-        pairs: list[tuple[int, int]] = []
-        reference = None
+    is_good, weights = np.ones(n_channels, dtype=bool), {}
+    predictors, averaged, spread = [], [], []
+    for group in _groups(excerpt, filtered, sfreq):
+        rows = group.rows
         if named is None:
-            faults, pairs = find_bad(filtered[rows], unfiltered[rows], sfreq)
-            # On a sparse montage, an interpolation would lose more than a few jumps do.
-            jumpy = (excerpt.n_jumps[rows] >= FEWEST_POPS) & (len(rows) >= FEWEST_DENSE)
-            for place in np.flatnonzero(jumpy).tolist():
-                count = excerpt.n_jumps[rows[place]]
-                faults[place] = f"popping: {count} jumps that no other channel shares"
-            spared = leads[rows] | (kind in _INTRACRANIAL)
-            faults = {row: why for row, why in faults.items() if why == "flat" or not spared[row]}
-            names = [labels[row] for row in rows]
-            reference = find_reference(channels, excerpt.peaks[rows], names, places[rows])
+            faults, pairs, reference = _search(group, excerpt, unfiltered[rows], sfreq)
         else:
-            faults = {place: "named" for place, row in enumerate(rows) if row in named}
-        faults |= {place: _MARKED for place, row in enumerate(rows) if row in marked}
+            faults = dict.fromkeys(np.flatnonzero(np.isin(rows, named)).tolist(), "named")
+            pairs, reference = [], None
+        faults |= dict.fromkeys(np.flatnonzero(np.isin(rows, marked)).tolist(), _MARKED)
         if len(faults) == len(rows):  # There is nothing to interpolate from.
             reasons |= {int(rows[place]): why + LEFT_ALONE for place, why in faults.items()}
             continue
-        left_out += rows[[*faults, *(second for _, second in pairs)]].tolist()
-        weights = (
-            repair_weights(channels, list(faults), pairs, places[rows]) if faults or pairs else {}
-        )
-        # The reference is of no use to a fit or an interpolation, but nothing is wrong with it.
-        if reference is not None and faults.get(reference) == "flat":
-            del faults[reference]
-        for pair in pairs:
-            for row, other in pair, pair[::-1]:
-                faults.setdefault(row, f"bridged with {labels[rows[other]]}")
-        for row, why in faults.items():
-            repaired = row in weights and not leads[rows[row]]
-            reasons[int(rows[row])] = why if repaired else why + LEFT_ALONE
-            if repaired:
-                estimates[int(rows[row])] = np.bincount(rows, weights[row], n_channels)
-        # MNE leaves a marked channel out of the average, so its fault has not spread.
-        if channels.is_average and set(faults.values()) - {_MARKED}:
+        is_good[rows[[*faults, *(second for _, second in pairs)]]] = False
+        found = _repairs(group, faults, pairs, reference)
+        for place, (why, mixture) in found.items():
+            reasons[int(rows[place])] = why
+            if mixture is not None:
+                weights[int(rows[place])] = np.bincount(rows, mixture, n_channels)
+        if group.channels.is_average:
             averaged.append(rows)
-    good, repair = np.setdiff1d(np.arange(n_channels), left_out), None
-    if estimates:
-        repair = Repair(np.array(list(estimates)), np.array(list(estimates.values())), averaged)
-        offsets = ratio(np.abs(excerpt.offsets), filtered.std(axis=1))[good]
-        if not averaged and np.median(offsets) > _COUPLED_OFFSET:
-            levels, bridged = repair.weights @ excerpt.offsets, 1.0 * np.isin(repair.rows, good)
+            # MNE leaves a marked channel out of the average, so its fault has not spread.
+            spread += [rows] * any(not why.startswith(_MARKED) for why, _ in found.values())
+        usable = rows[is_good[rows] & ~group.leads & (group.channels.levels > 0)]
+        if len(usable) > 1 and group.kind not in _INTRACRANIAL:
+            predictors.append(learn_predictor(excerpt.signal.data, sfreq, usable, named is None))
+
+    good, amplitudes = np.flatnonzero(is_good), filtered.std(axis=1)
+    repair = patches = None
+    if weights:
+        repair = Repair(np.array(list(weights)), np.array(list(weights.values())), spread)
+        if (
+            not spread
+            and np.median(ratio(np.abs(excerpt.offsets), amplitudes)[good]) > COUPLED_OFFSET
+        ):
+            levels, bridged = repair.weights @ excerpt.offsets, 1.0 * is_good[repair.rows]
             repair = CoupledRepair(repair.rows, repair.weights, [], sfreq, levels, bridged)
-    return Findings(dict(sorted(reasons.items())), good, repair)
+    if any(predictors):
+        patches = Patches(sfreq, list(filter(None, predictors)), amplitudes, averaged)
+    return Findings(dict(sorted(reasons.items())), good, repair, patches)
+
+
+def _groups(excerpt: Excerpt, filtered: np.ndarray, sfreq: float) -> Iterator[_Group]:
+    context, n_channels = excerpt.signal.context, excerpt.signal.n_channels
+    types = np.array(context.types or ["unknown"] * n_channels)
+    places = electrode_places(context, n_channels)
+    for kind in dict.fromkeys(types.tolist()):
+        rows = np.flatnonzero(types == kind)
+        labels = [context.names[row] if context.names else str(row) for row in rows]
+        leads = np.array([any(p.search(name) for p in REFERENCE_NAMES.values()) for name in labels])
+        own = filtered[rows]
+        yield _Group(rows, kind, labels, leads, places[rows], own, Channels(own, sfreq))
+
+
+def _search(
+    group: _Group, excerpt: Excerpt, unfiltered: np.ndarray, sfreq: float
+) -> tuple[dict[int, str], Pairs, int | None]:
+    """A reason for each bad channel of a group, its bridged pairs, and its reference electrode."""
+    faults, pairs = find_bad(group.filtered, unfiltered, sfreq)
+    # On a sparse montage, an interpolation would lose more than a few jumps do.
+    n_jumps = excerpt.n_jumps[group.rows] * (len(group.rows) >= FEWEST_DENSE)
+    for place in np.flatnonzero(n_jumps >= FEWEST_POPS).tolist():
+        faults[place] = f"popping: {n_jumps[place]} jumps that no other channel shares"
+    spared = group.leads | (group.kind in _INTRACRANIAL)
+    faults = {place: why for place, why in faults.items() if why == "flat" or not spared[place]}
+    peaks = excerpt.peaks[group.rows]
+    return faults, pairs, find_reference(group.channels, peaks, group.labels, group.places)
+
+
+def _repairs(
+    group: _Group, faults: dict[int, str], pairs: Pairs, reference: int | None
+) -> dict[int, tuple[str, np.ndarray | None]]:
+    """For each bad channel of a group, the reason, and its weights unless it is left alone."""
+    if not (faults or pairs):
+        return {}
+    weights, reasons = (
+        repair_weights(group.channels, list(faults), pairs, group.places),
+        dict(faults),
+    )
+    # The reference is of no use to a fit or an interpolation, but nothing is wrong with it.
+    if reference is not None and reasons.get(reference) == "flat":
+        del reasons[reference]
+    for pair in pairs:
+        for place, other in pair, pair[::-1]:
+            reasons.setdefault(place, f"bridged with {group.labels[other]}")
+    return {
+        place: (why, weights[place])
+        if place in weights and not group.leads[place]
+        else (why + LEFT_ALONE, None)
+        for place, why in reasons.items()
+    }
 
 
 def _without_line_noise(blocks: list[np.ndarray], sfreq: float) -> list[np.ndarray]:

@@ -14,6 +14,8 @@ _NO_SUM = 1e-3
 # The sum of lost channels has at most this many times the power of as many median ones. That tells
 # it from a common signal only if they are under a share of all.
 _LARGEST_SUM, _MOST_LOST = 3, 1 / 8
+# The good channels mirror the bad ones if adding those leaves this share of their sum's power.
+_MIRRORED = 0.5
 # An estimate with under this share of the median channel's power is not worth filling in.
 _LEAST_ESTIMATE = 0.05
 # The splines are not trusted if they miss the good channels by this many times their power.
@@ -40,9 +42,11 @@ def repair_weights(
         rest = -1.0 * ~np.isin(np.arange(n), bad)
         gap = (rest - sum(priors.values())) / len(bad)
         priors = {row: prior + gap for row, prior in priors.items()}
-    found = {}
+    basis, found = np.eye(n)[good], {}
+    if channels.is_average or _is_given_away(covariance, good):
+        basis[:, good] -= 1 / len(good)
     for row, prior in priors.items():
-        weights = _refined(channels, row, good, prior, row in splines)
+        weights = _refined(channels, row, basis, prior, row in splines)
         if channels.levels[row] > 0 or weights @ covariance @ weights > _LEAST_ESTIMATE * usual:
             found[row] = weights
     for first, second in pairs:
@@ -67,7 +71,15 @@ def has_known_sum(channels: Channels, bad: list[int], covariance: np.ndarray) ->
     if channels.is_average or not 0 < len(bad) <= _MOST_LOST * len(rest):
         return False
     usual, power = np.median(np.diag(covariance)[rest]), covariance[np.ix_(rest, rest)].sum()
+    if _is_given_away(covariance, rest):
+        return False
     return bool(_NO_SUM * usual < power < _LARGEST_SUM * len(bad) * usual)
+
+
+def _is_given_away(covariance: np.ndarray, others: np.ndarray) -> bool:
+    """Whether the sum of the ``others`` mirrors the bad channels, noise and all, as it does on an
+    average reference from which a channel has been dropped."""
+    return bool(covariance.sum() < _MIRRORED * covariance[np.ix_(others, others)].sum())
 
 
 def _common_signal(channels: Channels, good: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -119,9 +131,9 @@ def _checked_splines(
 
 
 def _refined(
-    channels: Channels, row: int, good: np.ndarray, prior: np.ndarray, is_spline: bool
+    channels: Channels, row: int, basis: np.ndarray, prior: np.ndarray, is_spline: bool
 ) -> np.ndarray:
-    """Move toward the regression on the good channels, as far as two halves of the data agree.
+    """Move toward the regression on the rows of ``basis``, as far as two halves of the data agree.
 
     Noise and pops are independent of the other channels, so the regression sees past them.
     """
@@ -131,9 +143,6 @@ def _refined(
         return prior
     misses = np.mean((channels.blocks[:, row] - prior @ channels.blocks) ** 2, axis=1)
     weights = live * channels.weights / np.maximum(ratio(misses, np.median(misses[live])), 1)
-    basis = np.eye(len(prior))[good]
-    if channels.is_average:
-        basis[:, good] -= 1 / len(good)
     target, sides = np.eye(len(prior))[row] - prior, np.arange(len(live)) // 4 % 2
     halves = [channels.covariance(weights * (sides == side)) for side in (0, 1)]
     fits = []

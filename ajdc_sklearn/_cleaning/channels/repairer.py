@@ -1,13 +1,18 @@
 """The stage for bad channels as an estimator."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..._signal.mne_info import read_interruptions
 from ..._signal.reading import as_signal
 from ..._signal.signal import Signal
 from ..._types import SignalLike
 from ..auxiliary import Channels, find_rows, listed
+from ..engine.annotations import channel_spans, raws_of
 from ..engine.estimator import StageEstimator
 from ..engine.excerpt import Excerpt
+from ..engine.stage import Stage
 from .findings import LEFT_ALONE, examine_channels
 
 
@@ -17,6 +22,9 @@ class ChannelRepairer(StageEstimator):
     The estimate starts from spherical splines, where the channels have positions or 10-05 names,
     and is refined by what the bad channel still records. The result keeps its rank. Finding any
     but flat channels takes four channels and five seconds.
+
+    A good channel is interpolated only while it is stuck, or a BAD annotation names it, or it
+    has failed for three seconds or more. Finding such a failure takes eight channels.
 
     Parameters
     ----------
@@ -74,8 +82,11 @@ class ChannelRepairer(StageEstimator):
         findings = examine_channels(excerpt, sfreq, self._named_rows(signal), marked)
         labels = names or range(signal.n_channels)
         self.bad_channels_ = {labels[row]: why for row, why in findings.reasons.items()}
-        self._stage, self._good = findings.repair, findings.good
+        self._stage, self._patches, self._good = findings.repair, findings.patches, findings.good
         self._marked = tuple(names[row] for row in marked)
+
+    def _fitted_stages(self) -> list[Stage | None]:
+        return [self._stage, self._patches]
 
     def _good_rows(self) -> np.ndarray:
         return self._good
@@ -86,7 +97,24 @@ class ChannelRepairer(StageEstimator):
     def _as_signal(self, X: SignalLike, names: tuple[str, ...] | None) -> Signal:
         if not isinstance(self.repair_marked, bool | np.bool_):
             raise ValueError(f"repair_marked must be True or False; got {self.repair_marked!r}.")
-        return as_signal(X, names, bool(self.repair_marked) if names is None else self._marked)
+        if names is not None:
+            return as_signal(X, names, self._marked)
+        return _with_annotated_bads(as_signal(X, None, bool(self.repair_marked)))
+
+
+def _with_annotated_bads(signal: Signal) -> Signal:
+    """A channel that BAD annotations name for most of the time counts as marked, so that those
+    annotations do not take the other channels from the fit."""
+    if (spans := channel_spans(signal)) is None:
+        return signal
+    channels, starts, stops = np.vstack(spans).T
+    is_mostly_bad = (
+        np.bincount(channels, stops - starts, signal.n_channels) > signal.lengths.sum() / 2
+    )
+    names = tuple(np.array(signal.channel_names)[is_mostly_bad].tolist())
+    usable = [read_interruptions(raw, names)[0] for raw in raws_of(signal)]
+    context = replace(signal.context, bads=(*signal.context.bads, *names))
+    return replace(signal, context=context, spans=usable)
 
 
 def interpolated(marked: tuple[str, ...], reasons: dict) -> tuple[str, ...]:

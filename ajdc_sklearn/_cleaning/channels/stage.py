@@ -12,7 +12,15 @@ from ..engine.stage import Estimate, Stage, Window
 # give. Thus a repair costs no rank, and a covariance stays invertible.
 _LAG_SHARE = 0.05
 # The half width of the regression for a level. Waves above about 0.1 Hz are interpolated.
-_LEVEL_SECONDS = 4.0
+LEVEL_SECONDS = 4.0
+# Data are DC-coupled if the median channel's offset is this many times its RMS amplitude.
+COUPLED_OFFSET = 10
+
+
+def with_lag(mixtures: np.ndarray) -> np.ndarray:
+    """In place, give interpolated channels their share of the sample before."""
+    mixtures[..., 1:] -= _LAG_SHARE * np.diff(mixtures)
+    return mixtures
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +50,7 @@ class Repair(Stage):
 
     def _interpolate(self, window: Window) -> np.ndarray:
         """The new samples of the ``rows`` in the wanted times."""
-        return self._mixtures(window)[..., window.wanted]
-
-    def _mixtures(self, window: Window) -> np.ndarray:
-        mixtures = self.weights @ window.samples
-        mixtures[..., 1:] -= _LAG_SHARE * np.diff(mixtures)
-        return mixtures
+        return with_lag(self.weights @ window.samples)[..., window.wanted]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +68,14 @@ class CoupledRepair(Repair):
 
     @property
     def reach(self) -> int:
-        return 1 + drift_reach(self.sfreq, _LEVEL_SECONDS)
+        return 1 + drift_reach(self.sfreq, LEVEL_SECONDS)
 
     @property
     def sees(self) -> Literal["eeg"]:
         return "eeg"
 
     def _interpolate(self, window: Window) -> np.ndarray:
-        mixtures = self._mixtures(window)
+        mixtures = with_lag(self.weights @ window.samples)
         own = window.samples[:, self.rows] * self.bridged[:, None]
-        drift = find_drift(replace(window, samples=mixtures - own), window.wanted, _LEVEL_SECONDS)
+        drift = find_drift(replace(window, samples=mixtures - own), window.wanted, LEVEL_SECONDS)
         return mixtures[..., window.wanted] - drift + (self.levels * (1 - self.bridged))[:, None]

@@ -13,7 +13,7 @@ import numpy as np
 from ..._signal.signal import runs, spans_between
 from .bridging import bridge_gaps
 from .chain import Artifacts, Chain, run_chain
-from .dropouts import dropout_reach, find_gaps, find_stuck
+from .dropouts import MOST_STUCK, dropout_reach, find_gaps, find_stuck
 from .stage import Window
 
 # In a shorter record, a blink cannot be told from the level.
@@ -27,7 +27,8 @@ class Block:
     """A window whose samples may hold anything, with what the recording says of its times.
 
     ``joins`` are the times before which the recording was interrupted, and ``marked`` those under
-    a BAD annotation. A block that has either holds one record. ``past`` is what each step removed
+    a BAD annotation. ``named`` ``(n_channels, n_times)`` marks the channels that such an annotation
+    names. A block that has any of these holds one record. ``past`` is what each step removed
     from the first samples, if a stream knows that.
     """
 
@@ -35,6 +36,7 @@ class Block:
     joins: np.ndarray | None = None
     marked: np.ndarray | None = None
     past: np.ndarray | None = None
+    named: np.ndarray | None = None
 
 
 class Removal(NamedTuple):
@@ -46,18 +48,20 @@ class Removal(NamedTuple):
     stuck: np.ndarray
 
     def in_channels(self, chain: Chain, artifact: np.ndarray) -> np.ndarray:
-        """What an artifact takes from the input's channels. Gaps and stuck samples stay."""
+        """What an artifact takes from the input's channels. Gaps stay, and so do stuck samples
+        unless they are interpolated."""
         removed = artifact if chain.back is None else chain.back @ artifact
         if self.gaps.any() or self.stuck.any():
             removed = np.where(self.gaps[:, None], 0, removed)
-            removed[:, : chain.n_channels][self.stuck] = 0
+            removed[:, : chain.n_channels][self.stuck & ~self.artifacts.interpolated] = 0
         return removed
 
 
 def block_reach(chain: Chain) -> int:
     """The samples to either side of the wanted times that a block must hold, if there are any."""
     marks = round((SHORTEST_SECONDS + _FADE_SECONDS) * chain.sfreq) + 2
-    return chain.reach + dropout_reach(chain.sfreq) + marks
+    search = 0 if chain.watcher is None else chain.watcher.search_reach
+    return chain.reach + search + dropout_reach(chain.sfreq) + marks
 
 
 def clean_block(chain: Chain, block: Block) -> Removal:
@@ -65,8 +69,13 @@ def clean_block(chain: Chain, block: Block) -> Removal:
     samples, gaps, stuck = _screen(chain, window.samples)
     artifacts = Artifacts.none(chain, len(samples), wanted.stop - wanted.start)
     window = replace(window, samples=samples)
+    hidden = stuck
+    if block.named is not None and chain.watcher is not None:
+        # An annotation that names most channels leaves too few to interpolate from.
+        few = block.named[chain.live].sum(axis=0) <= MOST_STUCK * len(chain.live)
+        hidden = stuck | (block.named & few & ~gaps[:, None])
     if block.joins is None and block.marked is None and not gaps.any():
-        run_chain(chain, window, stuck, artifacts, block.past)
+        run_chain(chain, window, hidden, artifacts, block.past)
     else:
         for record in range(len(samples)):
             one = slice(record, record + 1)
@@ -74,8 +83,8 @@ def clean_block(chain: Chain, block: Block) -> Removal:
                 chain,
                 replace(block, window=replace(window, samples=samples[one].copy())),
                 gaps[record],
-                stuck[one],
-                Artifacts(artifacts.by_step[:, one], artifacts.unrecoverable[one]),
+                hidden[one],
+                artifacts.of_record(record),
             )
     return Removal(artifacts, gaps[:, wanted], stuck[..., wanted])
 
@@ -166,11 +175,9 @@ def _run_around_marks(
         run_chain(chain, wide, stuck, together.during(first, last), past)
     for start, stop in others.tolist():
         inside, fade = merged.by_step[..., start:stop], fading(stop - start, chain.sfreq)
-        inside[...] = together.by_step[..., start:stop]
+        merged.during(start, stop).fill(together.during(start, stop))
         for neighbour, weights in (start - 1, fade), (stop, fade[::-1]):
             if first <= neighbour < last:
                 mismatch = merged.by_step[..., neighbour] - together.by_step[..., neighbour]
                 inside += mismatch[..., None] * weights
-        merged.unrecoverable[:, start:stop] = together.unrecoverable[:, start:stop]
-    found = merged.during(segment.wanted.start, segment.wanted.stop)
-    result.by_step[...], result.unrecoverable[...] = found
+    result.fill(merged.during(segment.wanted.start, segment.wanted.stop))

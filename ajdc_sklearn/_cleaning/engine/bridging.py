@@ -75,7 +75,7 @@ def find_faults(
 def with_predictions(values: np.ndarray, missing: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """A copy in which each ``missing`` value is its regression on the channels that are not."""
     result, live = values.copy(), np.diag(covariance) > 0
-    for times, absent in _constant_stretches(missing):
+    for times, absent in constant_stretches(missing):
         present = live & ~absent
         among = covariance[np.ix_(present, present)]
         among = among + _RIDGE * np.diag(np.diag(among))
@@ -84,7 +84,7 @@ def with_predictions(values: np.ndarray, missing: np.ndarray, covariance: np.nda
     return result
 
 
-def _constant_stretches(missing: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+def constant_stretches(missing: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     """The stretches in which the same channels, and at least one, are missing."""
     changes = np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1
     for start, stop in pairwise([0, *changes.tolist(), missing.shape[1]]):

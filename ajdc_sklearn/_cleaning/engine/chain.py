@@ -9,7 +9,7 @@ import numpy as np
 from .bridging import find_faults, with_predictions
 from .drift import trusted_slope
 from .dropouts import find_jumps
-from .stage import Stage, Window
+from .stage import Stage, Watcher, Window
 
 
 class Step(NamedTuple):
@@ -46,6 +46,21 @@ class Chain:
     def reach(self) -> int:
         return sum(step.stage.reach for step in self.steps)
 
+    @property
+    def watcher(self) -> Watcher | None:
+        last = self.steps[-1].stage if self.steps else None
+        return last if isinstance(last, Watcher) else None
+
+    @cached_property
+    def predicting_covariance(self) -> np.ndarray:
+        """The covariance by which missing channels are predicted: the watcher's, if any."""
+        if self.watcher is None:
+            return self.good_covariance
+        covariance, rows = np.zeros((self.n_channels, self.n_channels)), self.steps[-1].rows
+        covariance[np.ix_(rows, rows)] = self.watcher.covariance
+        is_good = np.isin(np.arange(self.n_channels), self.good)
+        return covariance * np.outer(is_good, is_good)
+
     @cached_property
     def good_covariance(self) -> np.ndarray:
         """The covariance, with zeros for the channels that are not good."""
@@ -72,38 +87,65 @@ class Chain:
 
 
 class Artifacts(NamedTuple):
-    """What each step removes in the wanted times, ``(n_steps, n_records, n_channels, n_wanted)``,
-    and where a step found them ``unrecoverable``, ``(n_records, n_wanted)``."""
+    """What each step removes in the wanted times, ``(n_steps, n_records, n_channels, n_wanted)``;
+    where a step found them ``unrecoverable`` or ``doubtful``, ``(n_records, n_wanted)``; and where
+    a channel is ``interpolated`` for a time, ``(n_records, n_channels, n_wanted)``."""
 
     by_step: np.ndarray
     unrecoverable: np.ndarray
+    doubtful: np.ndarray
+    interpolated: np.ndarray
 
     @classmethod
     def none(cls, chain: Chain, n_records: int, n_wanted: int) -> "Artifacts":
         by_step = np.zeros((len(chain.steps), n_records, chain.n_channels, n_wanted))
-        return cls(by_step, np.zeros((n_records, n_wanted), dtype=bool))
+        unrecoverable, doubtful = np.zeros((2, n_records, n_wanted), dtype=bool)
+        return cls(by_step, unrecoverable, doubtful, np.zeros(by_step.shape[1:], dtype=bool))
 
     def during(self, start: int, stop: int) -> "Artifacts":
         """A view of some of the times."""
-        return Artifacts(self.by_step[..., start:stop], self.unrecoverable[:, start:stop])
+        return Artifacts(*(each[..., start:stop] for each in self))
+
+    def of_record(self, record: int) -> "Artifacts":
+        """A view of one record."""
+        one = slice(record, record + 1)
+        return Artifacts(self.by_step[:, one], *(each[one] for each in self[1:]))
+
+    def fill(self, other: "Artifacts") -> None:
+        for own, values in zip(self, other, strict=True):
+            own[...] = values
+
+
+class _Inputs(NamedTuple):
+    """A copy of the ``samples`` without their faults, as the fit would have recorded them; what to
+    add to it for a stage that sees more than the EEG; and what a watcher is to interpolate."""
+
+    samples: np.ndarray
+    left_in: dict[str, np.ndarray]
+    missing: np.ndarray | None = None
 
 
 def run_chain(
     chain: Chain, segment: Window, stuck: np.ndarray, result: Artifacts, past: np.ndarray | None
 ) -> None:
-    """Write into ``result`` the artifacts of a segment, in which some samples are ``stuck``.
+    """Write into ``result`` the artifacts of a segment, in which some samples are ``stuck``, or
+    are to be treated so.
 
     Each step sees what the earlier ones have left, so it must also estimate as far beyond the
     wanted times as the later ones reach. ``past`` spares that work before the wanted times: it
     holds what each step removed at the start of the segment, as a stream remembers it.
     """
-    samples, left_in = _inputs(chain, segment, stuck)
+    samples, left_in, missing = _inputs(chain, segment, stuck)
     wanted = segment.wanted
+    if missing is not None:
+        result.interpolated[...] = missing[..., wanted]
     n_known = 0 if past is None else min(past.shape[-1], wanted.start)
     # At the newest samples of a stream, a slope is mostly the start of a blink.
     slope_share = 0.0 if chain.has_short_delay else trusted_slope(segment)
-    later_reach = chain.reach
-    for index, (_, stage, rows) in enumerate(chain.steps):
+    # A watcher with nothing to interpolate does not run, and the others need not serve its reach.
+    steps = chain.steps[:-1] if chain.watcher is not None and missing is None else chain.steps
+    later_reach = sum(step.stage.reach for step in steps)
+    for index, (_, stage, rows) in enumerate(steps):
         later_reach -= stage.reach
         start = max(wanted.start - later_reach, n_known)
         stop = min(wanted.stop + later_reach, segment.n_times)
@@ -113,36 +155,56 @@ def run_chain(
         if stage.sees in left_in:
             seen = seen + left_in[stage.sees][:, picks, context]
         times = slice(start - context.start, stop - context.start)
-        position = segment.position + context.start
-        estimate = stage.estimate(Window(seen, chain.sfreq, position, times, slope_share))
+        window = Window(seen, chain.sfreq, segment.position + context.start, times, slope_share)
+        if missing is not None:
+            window = replace(window, missing=missing[:, picks, context])
+        estimate = stage.estimate(window)
 
         kept = slice(wanted.start - start, wanted.stop - start)
         result.by_step[index][:, picks] = estimate.artifact[..., kept]
         if estimate.unrecoverable is not None:
             result.unrecoverable[...] |= estimate.unrecoverable[:, kept]
-        if index < len(chain.steps) - 1:
+        if estimate.doubtful is not None:
+            result.doubtful[...] |= estimate.doubtful[:, kept]
+        if index < len(steps) - 1:
             samples[:, picks, start:stop] -= estimate.artifact
             if past is not None:
                 samples[..., :n_known] -= past[index][..., :n_known]
 
 
-def _inputs(
-    chain: Chain, segment: Window, stuck: np.ndarray
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """A copy of the samples without their faults, as the fit would have recorded them; and what
-    to add to it for a stage that sees more than the EEG."""
-    samples, left_in = segment.samples.copy(), {}
+def _inputs(chain: Chain, segment: Window, stuck: np.ndarray) -> _Inputs:
     jumps = find_jumps(segment, chain.amplitudes)
+    inputs = _without_faults(chain, segment, stuck, jumps)
+    if chain.watcher is None:
+        return inputs
+    rows = chain.steps[-1].rows
+    picks = slice(None) if len(rows) == chain.n_channels else rows
+    failures = chain.watcher.find_failures(replace(segment, samples=inputs.samples[:, picks]))
+    if failures.any():
+        stuck = stuck.copy()
+        stuck[:, picks] |= failures
+        inputs = _without_faults(chain, segment, stuck, jumps)
+    if not stuck.any():
+        return inputs
+    # A channel is interpolated if it can be predicted, and others are left to predict it.
+    predicts = (np.diag(chain.predicting_covariance) > 0)[:, None]
+    missing = stuck & predicts & (predicts & ~stuck).any(axis=1, keepdims=True)
+    return inputs._replace(missing=missing if missing.any() else None)
+
+
+def _without_faults(chain: Chain, segment: Window, stuck: np.ndarray, jumps: np.ndarray) -> _Inputs:
+    samples, left_in = segment.samples.copy(), {}
     faulty = np.flatnonzero(stuck.any(axis=(1, 2)) | jumps.any(axis=(1, 2)))
     if faulty.size:
-        left_in = {"glitches": np.zeros(samples.shape), "levels": np.zeros(samples.shape)}
+        left_in = {kind: np.zeros(samples.shape) for kind in ("glitches", "levels", "recorded")}
     for record in faulty.tolist():
-        given, covariance = segment.samples[record], chain.good_covariance
+        given, covariance = segment.samples[record], chain.predicting_covariance
         faults = find_faults(given, stuck[record], jumps[record], covariance, chain.sfreq)
-        samples[record] -= faults.glitches + faults.shifts
         left_in["glitches"][record] = faults.glitches
+        left_in["recorded"][record] = faults.glitches + faults.shifts
+        samples[record] -= left_in["recorded"][record]
         left_in["levels"][record] = with_predictions(given, stuck[record], covariance)
         left_in["levels"][record] -= samples[record]
     if chain.forth is None:
-        return samples, left_in
-    return chain.forth @ samples, {kind: chain.forth @ part for kind, part in left_in.items()}
+        return _Inputs(samples, left_in)
+    return _Inputs(chain.forth @ samples, {k: chain.forth @ part for k, part in left_in.items()})

@@ -23,7 +23,7 @@ _FEWEST_WITNESSES, _HELD_SECONDS = 4, 0.02
 # many samples beside it, as it is from an offset.
 _LEAP_CONTRAST, _N_BESIDE = 5, 16
 # If more than this share of the channels is stuck, the rest cannot stand in for them.
-_MOST_STUCK = 0.5
+MOST_STUCK = 0.5
 # A block holds a jump if its range is this many times the channel's RMS amplitude: over 1 mV in
 # ordinary EEG, where a large blink has 20 times.
 _BLOCK_SECONDS, _JUMP_AMPLITUDES = 0.125, 60
@@ -57,7 +57,7 @@ def find_gaps(samples: np.ndarray, stuck: np.ndarray, live: np.ndarray, sfreq: f
     repeat their last value, as amplifiers write for lost packets."""
     gaps = np.zeros((len(samples), samples.shape[2]), dtype=bool)
     if stuck.any():
-        gaps |= stuck[:, live].sum(axis=1) > _MOST_STUCK * len(live)
+        gaps |= stuck[:, live].sum(axis=1) > MOST_STUCK * len(live)
     if len(live) < _FEWEST_WITNESSES:
         for record in range(len(samples)) if len(live) else ():
             gaps[record] |= _sudden_zeros(samples[record, live])

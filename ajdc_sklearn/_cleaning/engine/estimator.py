@@ -152,12 +152,17 @@ class StageEstimator(EngineEstimator):
         """Set the findings, and ``_stage``: None if there is nothing to do."""
         raise NotImplementedError
 
+    def _fitted_stages(self) -> list[Stage | None]:
+        return [self._stage]
+
     def _good_rows(self) -> np.ndarray:
         return np.arange(self.n_features_in_)
 
     def _chain(self) -> Chain:
-        rows, stage = np.arange(self.n_features_in_), self._stage
-        steps = [Step(self._name, stage, rows)] if isinstance(stage, Stage) else []
+        rows = np.arange(self.n_features_in_)
+        steps = [
+            Step(self._name, stage, rows) for stage in self._fitted_stages() if stage is not None
+        ]
         return self._make_chain(steps, rows, self._good_rows())
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from .drift import interpolate
 from .stage import Window
 
 # Short enough that some frames fall between two heartbeats, and that a stream is hardly late.
@@ -81,6 +82,11 @@ class Frames:
         wanted = slice(self._wanted.start - self._starts[0], self._wanted.stop - self._starts[0])
         total[..., wanted] /= cover[wanted]
         return total[..., wanted]
+
+    def between(self, values: np.ndarray) -> np.ndarray:
+        """From ``(..., n_frames)`` to straight lines through them, at the wanted times. The
+        frames must overlap by more than half, so that their centres surround those."""
+        return interpolate(self.centres, values, self._wanted)
 
     def at_samples(self, values: np.ndarray) -> np.ndarray:
         """From ``(..., n_frames)`` to the value of the nearest frame at each wanted time."""

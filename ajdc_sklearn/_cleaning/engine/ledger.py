@@ -10,7 +10,9 @@ from .chain import Chain
 _BIN_SECONDS, _BINS_IN_PERIOD = 0.5, 4
 # A shorter burst leaves its surroundings usable. A gap of any length is reported.
 _SHORTEST_UNRECOVERABLE_SECONDS = 0.5
-_BURST, _GAP = 1, 2
+_BURST, _GAP, _DOUBTFUL = 1, 2, 4
+# Doubtful stretches that are closer than this are one, as the discharges of a run are.
+_DOUBT_PAUSE_SECONDS = 3.0
 # Most of a bin is gone if the median channel keeps under this share of its amplitude. If that
 # holds for more than a share of the time, the fit does not suit the data.
 _MOSTLY_GONE, _MOST_TIME_GONE = 0.4, 0.5
@@ -85,16 +87,28 @@ class Ledger:
         for states in self._states:
             rows = [
                 (start, stop)
-                for start, stop in runs(states > 0).tolist()
+                for start, stop in runs(states & (_BURST | _GAP) > 0).tolist()
                 if stop - start >= shortest or _GAP in states[start:stop]
             ]
             spans.append(np.reshape(rows, (-1, 2)) / self.sfreq)
         return spans
 
+    def doubtful_spans(self) -> list[np.ndarray]:
+        """For each record, rows (start, stop) in seconds."""
+        spans = []
+        for states in self._states:
+            rows = runs(states & _DOUBTFUL > 0) / self.sfreq
+            pauses = np.flatnonzero(rows[1:, 0] - rows[:-1, 1] < _DOUBT_PAUSE_SECONDS)
+            spans.append(
+                np.column_stack([np.delete(rows[:, 0], pauses + 1), np.delete(rows[:, 1], pauses)])
+            )
+        return spans
+
     def _note(
         self, chain: Chain, record: int, start: int, given: np.ndarray, removal: Removal
     ) -> None:
-        states = np.where(removal.gaps, _GAP, _BURST * removal.artifacts.unrecoverable)
+        found = _BURST * removal.artifacts.unrecoverable + _DOUBTFUL * removal.artifacts.doubtful
+        states = np.where(removal.gaps, _GAP, found)
         for index, row in enumerate(states, record):
             self._states[index][start : start + len(row)] = row
         self.losses.count(chain, given, removal, self.bin_length)

@@ -11,6 +11,7 @@ from ..._optional import require
 from ..._signal.signal import Signal, runs
 from ..._types import Arrays
 from ..arithmetic import ratio
+from .annotations import raws_of
 
 UNREPAIRED = "BAD_unrepaired"
 # With more channels than this, only every so many is named beside the map.
@@ -28,8 +29,7 @@ class Clock(NamedTuple):
     @classmethod
     def of(cls, signal: Signal) -> list["Clock"]:
         """A clock for each record."""
-        items = getattr(signal.origin, "items", [])
-        if not (items and hasattr(items[0], "first_time")):
+        if not (items := raws_of(signal)):
             return [cls()] * len(signal.lengths)
         dates = [raw.annotations.orig_time for raw in items]
         pairs = zip(dates, items, strict=True)
@@ -59,9 +59,15 @@ class CleaningLog:
     removed : dict of ndarray of shape (n_channels, n_bins)
         The amplitude of what each stage removed.
     dropouts : ndarray of shape (n_channels, n_bins)
-        The share of the samples that were missing, zero or saturated, and were left as they are.
+        The share of the samples that were missing, zero or saturated.
+    interpolated : ndarray of shape (n_channels, n_bins)
+        The share of the samples that were interpolated because a channel that is otherwise good
+        was stuck, had failed, or was named by a BAD annotation.
     unrecoverable : list of ndarray of shape (n_spans, 2)
         For each record, what ``find_bad_spans`` gives.
+    doubtful : list of ndarray of shape (n_spans, 2)
+        For each record, the seconds (start, stop) of bursts that were kept because their waveform
+        repeats. They may be seizures or discharges, or else a rhythmic movement.
     bands : ndarray of shape (n_bands, 2)
         The edges of the delta to gamma bands, in hertz.
     band_power : dict of ndarray of shape (n_channels, n_bands)
@@ -85,7 +91,9 @@ class CleaningLog:
     amplitude: np.ndarray
     removed: dict[str, np.ndarray]
     dropouts: np.ndarray
+    interpolated: np.ndarray
     unrecoverable: list[np.ndarray]
+    doubtful: list[np.ndarray]
     bands: np.ndarray
     band_power: dict[str, np.ndarray]
     artifacts: dict[str, Arrays]
@@ -116,14 +124,22 @@ class CleaningLog:
 
     def dropout_seconds(self) -> dict:
         """For each channel that was stuck while the others went on, the time that it was."""
-        seconds = self._lone_dropouts @ np.diff(self.times)[:, 0]
-        return {name: float(s) for name, s in zip(self.channels, seconds, strict=True) if s > 0}
+        return self._seconds(self._lone_dropouts)
 
-    def unrecoverable_end_to_end(self) -> np.ndarray:
-        """The ``unrecoverable`` rows of all records, in seconds from the start of the first."""
+    def interpolated_seconds(self) -> dict:
+        """For each channel that was interpolated for a time, that time."""
+        return self._seconds(self.interpolated)
+
+    def end_to_end(self, spans: list[np.ndarray]) -> np.ndarray:
+        """The ``unrecoverable`` or ``doubtful`` rows of all records, in seconds from the start of
+        the first."""
         edges = np.r_[0, np.diff(self.times).cumsum()]
-        starts = edges[self.records.searchsorted(np.arange(len(self.unrecoverable)))]
-        return np.vstack([rows + at for rows, at in zip(self.unrecoverable, starts, strict=True)])
+        starts = edges[self.records.searchsorted(np.arange(len(spans)))]
+        return np.vstack([rows + at for rows, at in zip(spans, starts, strict=True)])
+
+    def _seconds(self, shares: np.ndarray) -> dict:
+        seconds = shares @ np.diff(self.times)[:, 0]
+        return {name: float(s) for name, s in zip(self.channels, seconds, strict=True) if s > 0}
 
     @property
     def _lone_dropouts(self) -> np.ndarray:
@@ -134,8 +150,9 @@ class CleaningLog:
         """MNE annotations of where the stages acted, for ``raw.set_annotations``.
 
         ``BAD_unrepaired`` marks what is unrecoverable, and is the only one by which MNE rejects
-        epochs. ``dropout`` marks stuck channels, and ``removed_<stage>`` the stretches in which a
-        stage removed more than ``threshold`` times a channel's median amplitude. These two name
+        epochs. ``kept_repeating`` marks what is doubtful. ``dropout`` marks stuck channels,
+        ``interpolated`` those repaired for a time, and ``removed_<stage>`` the stretches in which
+        a stage removed more than ``threshold`` times a channel's median amplitude. These three name
         their channels, if the channels have names. ``record`` chooses among several recordings or
         epochs.
         """
@@ -146,9 +163,9 @@ class CleaningLog:
         times = self.times[bins]
         found = {f"removed_{s}": self.relative(s)[:, bins] > threshold for s in self.stages}
         found["dropout"] = self._lone_dropouts[:, bins] > 0
-        rows: list[tuple] = [
-            (start, stop, UNREPAIRED, []) for start, stop in self.unrecoverable[record]
-        ]
+        found["interpolated"] = self.interpolated[:, bins] > 0
+        rows: list[tuple] = [(*span, UNREPAIRED, []) for span in self.unrecoverable[record]]
+        rows += [(*span, "kept_repeating", []) for span in self.doubtful[record]]
         for description, where in found.items():
             for first, last in runs(where.any(axis=0)).tolist():
                 channels = [
@@ -168,7 +185,8 @@ class CleaningLog:
     def plot(self) -> Any:
         """A Matplotlib figure with a map of channels by time for each stage, and one of dropouts.
 
-        The colour is :meth:`relative`. A red bar above a map marks what is unrecoverable.
+        The colour is :meth:`relative`. A red bar above a map marks what is unrecoverable, and an
+        orange one what is doubtful.
         """
         pyplot = require("matplotlib.pyplot", "plot")
         maps = {stage: self.relative(stage) for stage in self.stages}
@@ -182,17 +200,23 @@ class CleaningLog:
             layout="constrained",
         )
         edges = np.r_[0, np.diff(self.times).cumsum()]
-        spans = self.unrecoverable_end_to_end()
+        bars = {"tab:red": self.unrecoverable, "tab:orange": self.doubtful}
         labelled = range(0, len(self.channels), -(-len(self.channels) // _MOST_LABELS))
         for ax, (title, values) in zip(axes[:, 0], maps.items(), strict=True):
             rows = np.arange(len(values) + 1) - 0.5
             mesh = ax.pcolormesh(
                 edges, rows, values, vmin=0, vmax=_FULL_COLOUR, cmap="Blues", rasterized=True
             )
-            top = np.ones(len(spans))
-            ax.hlines(
-                top, *spans.T, "tab:red", lw=4, transform=ax.get_xaxis_transform(), clip_on=False
-            )
+            for colour, by_record in bars.items():
+                spans, along_the_top = self.end_to_end(by_record), ax.get_xaxis_transform()
+                ax.hlines(
+                    np.ones(len(spans)),
+                    *spans.T,
+                    colour,
+                    lw=4,
+                    transform=along_the_top,
+                    clip_on=False,
+                )
             names = [str(self.channels[row]) for row in labelled]
             ax.set_yticks(labelled, names, fontsize=6, parse_math=False)
             ax.set(title=title, ylim=(len(values) - 0.5, -0.5), xlim=(0, edges[-1]))

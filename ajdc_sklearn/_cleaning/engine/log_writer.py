@@ -31,7 +31,7 @@ class LogWriter(Ledger):
         self._chain, self._signal = chain, signal
         self._first_bins = np.cumsum([0, *-(-signal.lengths // self.bin_length)])
         shape = (chain.n_channels, self._first_bins[-1])
-        self._amplitude, self._dropouts = np.zeros((2, *shape), np.float32)
+        self._amplitude, self._dropouts, self._interpolated = np.zeros((3, *shape), np.float32)
         self._removed = {step.name: np.zeros(shape, np.float32) for step in chain.steps}
         self._artifacts = {
             name: [np.zeros((chain.n_channels, n), np.float32) for n in signal.lengths]
@@ -39,7 +39,7 @@ class LogWriter(Ledger):
             if name in self._removed
         }
         self._bands = bands_below(chain.sfreq / 2)
-        self._band_power = np.zeros((1 + len(chain.steps), chain.n_channels, len(self._bands)))
+        self._band_power = np.zeros((1 + len(self._removed), chain.n_channels, len(self._bands)))
         self._segment_stride = max(1, self._first_bins[-1] // (4 * _N_SEGMENTS))
         self._n_segments = 0
 
@@ -57,7 +57,9 @@ class LogWriter(Ledger):
             amplitude=self._amplitude,
             removed=self._removed,
             dropouts=self._dropouts,
+            interpolated=self._interpolated,
             unrecoverable=self.unrecoverable_spans(),
+            doubtful=self.doubtful_spans(),
             bands=self._bands,
             band_power=dict(zip(["input", *self._removed], powers, strict=True)),
             artifacts={
@@ -85,19 +87,20 @@ class LogWriter(Ledger):
         is_live = np.isin(np.arange(n_channels), chain.live)[:, None]
         missing = (removal.stuck & is_live) | removal.gaps[:, None]
         self._dropouts[:, bins] = end_to_end(bin_means(missing))
+        self._interpolated[:, bins] = end_to_end(bin_means(removal.artifacts.interpolated))
         given = np.where(np.isfinite(given), given, np.nan)
         swings = given - np.repeat(bin_means(given), counts, axis=2)
         self._amplitude[:, bins] = end_to_end(np.sqrt(bin_means(swings**2)))
-        removed = [
-            removal.in_channels(chain, each)[:, :n_channels] for each in removal.artifacts.by_step
-        ]
-        for step, artifact in zip(chain.steps, removed, strict=True):
-            self._removed[step.name][:, bins] = end_to_end(np.sqrt(bin_means(artifact**2)))
-            for kept, part in zip(
-                self._artifacts.get(step.name, [])[record:], artifact, strict=False
-            ):
+        # The steps of one name, which follow one another, count as one stage.
+        removed: dict[str, np.ndarray] = {}
+        for step, each in zip(chain.steps, removal.artifacts.by_step, strict=True):
+            part = removal.in_channels(chain, each)[:, :n_channels]
+            removed[step.name] = removed[step.name] + part if step.name in removed else part
+        for name, artifact in removed.items():
+            self._removed[name][:, bins] = end_to_end(np.sqrt(bin_means(artifact**2)))
+            for kept, part in zip(self._artifacts.get(name, [])[record:], artifact, strict=False):
                 kept[:, start : start + n_times] = part
-        self._add_spectra(record, start, given, removed, removal.gaps)
+        self._add_spectra(record, start, given, list(removed.values()), removal.gaps)
 
     def _add_spectra(
         self,

@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.matching import Match
 from ..._signal.lazy import LazyArray, Samples, precision
 from ..._signal.signal import Signal
+from .annotations import channel_spans, marked_times, named_samples
 from .block import Block, block_reach, clean_block
 from .chain import Chain
 from .ledger import Ledger
@@ -31,6 +32,7 @@ class Pass:
         if found.given.context.baseline is not None:
             size = max(size, found.given.lengths.max())
         self._block_length = ledger.period * int(np.ceil(size / ledger.period))
+        self._channel_spans = channel_spans(found.given)
         self._latest: tuple[tuple[int, int], np.ndarray] | None = None
         is_array = not (found.given.is_continuous or isinstance(found.given.data, list))
         self.signals = self._clean_epochs() if is_array else self._clean_lazily()
@@ -107,7 +109,10 @@ class Pass:
         window = Window(samples, self._chain.sfreq, position, slice(start - first, stop - first))
         inside = joins[(joins > first) & (joins < last)] - first
         spans = None if self._signal.spans is None else self._signal.spans[record] - first
-        return Block(window, inside if inside.size else None, marked_times(samples[0], spans))
+        by_channel = None if self._channel_spans is None else self._channel_spans[record]
+        named = named_samples(by_channel, first, samples[0].shape)
+        marked = marked_times(samples[0], spans)
+        return Block(window, inside if inside.size else None, marked, named=named)
 
     def _remove(self, record: int, start: int, block: Block) -> np.ndarray:
         """What to take from a block's wanted times, whose first is ``start`` in ``record``."""
@@ -117,20 +122,6 @@ class Pass:
             _keep_baseline(removal.artifacts.by_step, ~removal.gaps, baseline)
         self.ledger.enter(chain, record, start, window.samples[..., window.wanted], removal)
         return removal.in_channels(chain, removal.artifacts.by_step.sum(axis=0))
-
-
-def marked_times(samples: np.ndarray, spans: np.ndarray | None) -> np.ndarray | None:
-    """The times of ``(n_channels, n_times)`` that lie under a BAD annotation, if any do.
-
-    They are those outside the ``spans``, except where NaN is the reason for that.
-    """
-    if spans is None:
-        return None
-    marked = np.ones(samples.shape[1], dtype=bool)
-    for start, stop in spans[(spans[:, 1] > 0) & (spans[:, 0] < len(marked))].tolist():
-        marked[max(start, 0) : stop] = False
-    marked[marked] = np.isfinite(samples[:, marked]).all(axis=0)
-    return marked if marked.any() else None
 
 
 def _keep_baseline(artifacts: np.ndarray, changed: np.ndarray, baseline: slice) -> None:

@@ -15,7 +15,8 @@ class Window:
     stage's reach asks and the recording has any. ``position`` is the number of samples from the
     last join to the window's first, and anchors every grid, so that a frame lies in the same
     place whichever window holds it. ``slope_share`` tells how far the slope of a drift can be
-    trusted, from 0 to 1; by default, the window's own length decides.
+    trusted, from 0 to 1; by default, the window's own length decides. ``missing``, like the
+    samples, marks the channels that a :class:`Watcher` is to interpolate, if there are any.
     """
 
     samples: np.ndarray
@@ -23,6 +24,7 @@ class Window:
     position: int
     wanted: slice
     slope_share: float | None = None
+    missing: np.ndarray | None = None
 
     @classmethod
     def whole(cls, samples: np.ndarray, sfreq: float) -> "Window":
@@ -57,11 +59,13 @@ class Window:
 class Estimate(NamedTuple):
     """The ``artifact`` in a window's wanted times, ``(n_records, n_channels, n_wanted)``.
 
-    ``unrecoverable`` ``(n_records, n_wanted)`` tells where too little EEG is left without it.
+    ``unrecoverable`` ``(n_records, n_wanted)`` tells where too little EEG is left without it,
+    and ``doubtful`` where something was kept that may be either brain or artifact.
     """
 
     artifact: np.ndarray
     unrecoverable: np.ndarray | None = None
+    doubtful: np.ndarray | None = None
 
 
 class Stage:
@@ -73,13 +77,14 @@ class Stage:
         return 0
 
     @property
-    def sees(self) -> Literal["eeg", "glitches", "levels"]:
+    def sees(self) -> Literal["eeg", "glitches", "levels", "recorded"]:
         """What the engine leaves in this stage's window.
 
         With ``"eeg"``, glitches and steps of the offset are bridged, so a channel's level is
         arbitrary. ``"glitches"`` leaves the glitches in, for a stage that removes them.
         ``"levels"`` leaves both in, for a stage that is a plain spatial filter. There a stuck
         channel is its regression on the others, which holds only for data without offsets.
+        ``"recorded"`` leaves stuck channels as they are too.
         """
         return "eeg"
 
@@ -94,6 +99,25 @@ class Stage:
     def for_short_delay(self) -> "Stage":
         """The stage as a stream runs it that cannot wait for its whole reach."""
         return self
+
+
+class Watcher(Stage):
+    """A last stage that interpolates channels while they are missing: stuck, named by a BAD
+    annotation, or failed by its own judgement. The engine hides those from the earlier stages."""
+
+    @property
+    def search_reach(self) -> int:
+        """The samples to either side on which :meth:`find_failures` depends."""
+        raise NotImplementedError
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """The covariance by which the channels predict one another; zero for those that do not."""
+        raise NotImplementedError
+
+    def find_failures(self, window: Window) -> np.ndarray:
+        """A mask like the window's samples."""
+        raise NotImplementedError
 
 
 def subtract_artifact(stage: Stage, stack: np.ndarray, sfreq: float) -> np.ndarray:

@@ -14,11 +14,11 @@ from ..._signal.context import Context, same_span
 from ..._signal.mne_info import read_joins
 from ..._signal.signal import Signal
 from ..._types import SignalLike
+from .annotations import channel_spans, marked_times, named_samples
 from .block import Block, Removal, block_reach, clean_block, fading
 from .chain import Chain
 from .context import adapt, find_unit, warn_of_unit
 from .ledger import Losses
-from .recording import marked_times
 from .stage import Window
 
 # A longer step would add more delay than it saves work.
@@ -52,6 +52,7 @@ class Stream:
 
     _ready: np.ndarray
     _joins: np.ndarray
+    _channel_spans: np.ndarray
 
     def __init__(
         self, estimator: SignalTransformer, chain: Chain, use: Use, max_delay: float | None
@@ -110,7 +111,7 @@ class Stream:
         # Times count from the first sample. The buffers hold those from _first on.
         self._first = self._n_received = self._n_done = 0
         self._samples, self._marked = np.empty((n_channels, 0)), np.empty(0, dtype=bool)
-        self._joins = np.zeros(1, dtype=int)
+        self._joins, self._channel_spans = np.zeros(1, dtype=int), np.empty((0, 3), dtype=int)
         # What each step removed in the look-back, and what it expects in the next sample.
         self._past = np.empty((len(self._fitted.steps), 1, n_channels, 0))
         self._expected: np.ndarray | None = None
@@ -153,6 +154,11 @@ class Stream:
         self._samples = np.concatenate([self._samples[:, stale:], samples], axis=1)
         self._marked = np.concatenate([self._marked[stale:], marked])
         self._first += stale
+        if (spans := channel_spans(signal)) is not None:
+            recent = self._channel_spans[self._channel_spans[:, 2] > self._first]
+            self._channel_spans = np.vstack(
+                [recent, spans[0] + self._n_received * np.array([0, 1, 1])]
+            )
         self._n_received += samples.shape[1]
 
     def _step(self, n_times: int) -> np.ndarray:
@@ -170,8 +176,9 @@ class Stream:
         window = Window(samples, self._chain.sfreq, start - self._joins[0], wanted)
         # Like the window, the remembered artifacts begin at start.
         past = None if self._is_exact else self._past
-        block = Block(window, joins if joins.size else None, marked if marked.any() else None, past)
-        removal = clean_block(self._chain, block)
+        named = named_samples(self._channel_spans, start, samples[0].shape)
+        interruptions = joins if joins.size else None, marked if marked.any() else None
+        removal = clean_block(self._chain, Block(window, *interruptions, past, named))
         if not self._is_exact:
             self._continue_past(removal, n_times, is_join=self._n_done in self._joins)
         given = samples[..., wanted]

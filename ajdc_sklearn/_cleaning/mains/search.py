@@ -1,5 +1,6 @@
 """Find the lines of the mains in a spectrum: the fundamental, its harmonics and their aliases."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,16 @@ NOMINAL = (50.0, 60.0)
 _SEARCH_HZ, _FLOOR_HZ = 0.6, 5.0
 _SEGMENT_SECONDS, _MOST_SEGMENTS = 2.0, 100
 _N_HARMONICS = 9
-# An alias under the first frequency could be a brain rhythm, and must be narrow to count. Under
-# the second it is left alone.
+# An alias under the first frequency could be a brain rhythm, and counts only in the components in
+# which it is narrow and steady. Under the second it is left alone.
 _AMONG_RHYTHMS_HZ, _LOWEST_ALIAS_HZ = 45.0, 5.0
-# A peak is narrower than a rhythm's if it has this many times the power of its shoulders.
-_NARROW = 3
+# A narrow peak has this many times the power of its shoulders, in nearly all segments. A steady one
+# keeps this share of its power from its strong segments to its weak ones. A rhythm waxes and
+# wanes, and keeps about 0.15. The quantile tells which segments are the weak ones.
+_NARROW_RATIO, _STEADY_SHARE, _LOW_QUANTILE = 3, 0.4, 0.15
+# In the search, no segment of a channel counts for more than this many median ones, so that the
+# chance peaks of one burst are no lines.
+_LOUDEST_POWER = 2
 # A line must exceed the floor by a ratio, plus some standard errors of the spectrum: in the mean
 # over the channels, or else in one of them.
 _IN_MEAN, _IN_ONE_CHANNEL = (1.2, 3), (2.0, 10)
@@ -37,7 +43,7 @@ class _Peak(NamedTuple):
 def find_mains(
     records: list[np.ndarray], sfreq: float, nominal: tuple[float, ...]
 ) -> tuple[float | None, Mains | None]:
-    """The nominal frequency whose lines stand out most, if any does, and their stage."""
+    """The nominal frequency whose lines stand out most, if any does, and the stage for all."""
     length = min(round(_SEGMENT_SECONDS * sfreq), max(record.shape[1] for record in records))
     if sfreq / length > _FLOOR_HZ or sfreq < min(nominal) + 2 * _LOWEST_ALIAS_HZ:
         return None, None
@@ -54,9 +60,25 @@ def find_mains(
     best = max(found, key=lambda hertz: sum(found[hertz].values()))
     if not found[best]:
         return None, None
-    lines = sorted(found[best], key=found[best].__getitem__, reverse=True)
-    filters, patterns, excess = map(np.array, zip(*map(spectrum.components, lines), strict=True))
-    return best, Mains(sfreq, np.array(lines), filters, patterns, excess)
+    # The other frequency, as from a screen, counts if its fundamental is no harmonic of the first.
+    lines = dict(found[best])
+    for hertz, others in found.items():
+        new = {line: excess for line, excess in others.items() if not _is_among(line, found[best])}
+        if _is_among(_folded(hertz, sfreq), new):
+            lines |= new
+    strongest_first = sorted(lines, key=lines.__getitem__, reverse=True)
+    components = zip(*map(spectrum.components, strongest_first), strict=True)
+    filters, patterns, excess = map(np.array, components)
+    return best, Mains(sfreq, np.array(strongest_first), filters, patterns, excess)
+
+
+def _folded(frequency: float, sfreq: float) -> float:
+    """Where a frequency shows after sampling."""
+    return abs((frequency + sfreq / 2) % sfreq - sfreq / 2)
+
+
+def _is_among(frequency: float, lines: Iterable[float]) -> bool:
+    return any(abs(frequency - line) < HALF_WIDTH_HZ for line in lines)
 
 
 class _Spectrum:
@@ -64,44 +86,67 @@ class _Spectrum:
 
     def __init__(self, coefficients: np.ndarray, freqs: np.ndarray, sfreq: float) -> None:
         self._coefficients, self._freqs, self._sfreq = coefficients, freqs, sfreq
-        self._power = np.mean(coefficients.real**2 + coefficients.imag**2, axis=0)
+        self._components: dict[float, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        power = coefficients.real**2 + coefficients.imag**2
+        # The median over the bins is a segment's broadband level, to which no line adds.
+        levels = np.median(power[..., :: max(1, len(freqs) // 100)], axis=2)
+        loudness = ratio(levels, _LOUDEST_POWER * np.median(levels, axis=0))
+        self._power = np.einsum("scb,sc->cb", power, 1 / np.maximum(loudness, 1)) / len(power)
 
     def lines(self, nominal: float) -> dict[float, float]:
         """The frequency of each harmonic that stands out, and its power over the floor."""
         lines: dict[float, float] = {}
-        fundamental, fundamental_power, nyquist = nominal, 0.0, self._sfreq / 2
+        fundamental, fundamental_power = nominal, 0.0
         for order in range(1, _N_HARMONICS + 1):
-            folded = abs((order * fundamental + nyquist) % self._sfreq - nyquist)
-            is_known = any(abs(folded - line) < HALF_WIDTH_HZ for line in lines)
-            if folded < _LOWEST_ALIAS_HZ or is_known or (peak := self._peak(folded)) is None:
+            folded = _folded(order * fundamental, self._sfreq)
+            if folded < _LOWEST_ALIAS_HZ or _is_among(folded, lines):
+                continue
+            peak = self._peak(folded)
+            is_alias = order * nominal > self._sfreq / 2
+            if peak is None or not self.components(peak.frequency, is_alias)[1].any():
                 continue
             if order == 1:
-                fundamental = peak.frequency if folded == nominal else nominal
+                fundamental = peak.frequency if abs(folded - nominal) < _SEARCH_HZ else nominal
                 fundamental_power = peak.power
-            elif order * nominal > nyquist:
-                unlike_a_rhythm = folded >= _AMONG_RHYTHMS_HZ or (
-                    peak.power < fundamental_power and self._is_narrow(peak.frequency)
-                )
-                if not (lines and unlike_a_rhythm):
-                    continue
+            # An alias has passed the amplifier's filter, so it does not come alone, nor is it
+            # stronger than the fundamental. A steady-state response may be both.
+            is_stronger = folded < _AMONG_RHYTHMS_HZ and peak.power > fundamental_power
+            if order > 1 and is_alias and (is_stronger or not lines):
+                continue
             lines[peak.frequency] = peak.excess
         return lines
 
-    def components(self, line: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The filters, patterns and ratios that diagonalize the cospectra on and beside a line."""
-        on, beside = (self._cospectrum(bins) for bins in self._bins(line))
-        scales = np.sqrt(np.diag(beside) + _LINE_RIDGE * np.diag(on))
-        scales[scales == 0] = 1
-        on, beside = (each / np.outer(scales, scales) for each in (on, beside))
-        beside += _FLOOR_RIDGE * np.eye(len(beside))
-        excess, filters = linalg.eigh(on, beside)
-        return filters.T / scales, scales[:, None] * (beside @ filters), excess
+    def components(
+        self, line: float, is_alias: bool = False
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The filters, patterns and ratios that diagonalize the cospectra on and beside a line.
 
-    def _is_narrow(self, line: float) -> bool:
+        The pattern is zero for a component that may be a rhythm. The first call for a line
+        decides, and later ones give the same.
+        """
+        if line not in self._components:
+            on, beside = (self._cospectrum(bins) for bins in self._bins(line))
+            scales = np.sqrt(np.diag(beside) + _LINE_RIDGE * np.diag(on))
+            scales[scales == 0] = 1
+            on, beside = (each / np.outer(scales, scales) for each in (on, beside))
+            beside += _FLOOR_RIDGE * np.eye(len(beside))
+            excess, vectors = linalg.eigh(on, beside)
+            filters, patterns = vectors.T / scales, scales[:, None] * (beside @ vectors)
+            if is_alias and line < _AMONG_RHYTHMS_HZ:
+                patterns *= self._is_narrow_and_steady(line, filters)
+            self._components[line] = filters, patterns, excess
+        return self._components[line]
+
+    def _is_narrow_and_steady(self, line: float, filters: np.ndarray) -> np.ndarray:
         on, _ = self._bins(line)
-        wider = np.abs(self._freqs - line) <= max(HALF_WIDTH_HZ, 2 * self._freqs[1])
-        shoulders = self._power[:, wider & ~on].mean(axis=1)
-        return bool(ratio(self._power[:, on].max(axis=1), shoulders).max() > _NARROW)
+        shoulders = ~on & (np.abs(self._freqs - line) <= max(HALF_WIDTH_HZ, 2 * self._freqs[1]))
+        in_peak, in_shoulders = (
+            np.abs(filters @ self._coefficients[..., bins]) ** 2 for bins in (on, shoulders)
+        )
+        narrowness = ratio(in_peak.max(axis=2), in_shoulders.mean(axis=2))
+        weak, strong = np.quantile(in_peak.sum(axis=2), [_LOW_QUANTILE, 1 - _LOW_QUANTILE], axis=0)
+        is_narrow = np.quantile(narrowness, _LOW_QUANTILE, axis=0) > _NARROW_RATIO
+        return is_narrow & (weak > _STEADY_SHARE * strong)
 
     def _bins(self, line: float) -> tuple[np.ndarray, np.ndarray]:
         """The bins on a line, and those of its floor. A Hann window spreads a line, and the

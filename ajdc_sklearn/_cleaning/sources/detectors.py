@@ -1,4 +1,4 @@
-"""Rules that recognize eyes, heart, muscle and mains among sources.
+"""The table of detectors, and the rules that recognize muscle and line noise among sources.
 
 No rule depends on the sign or scale of a source.
 """
@@ -6,60 +6,13 @@ No rule depends on the sign or scale of a source.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import signal
 
 from ..arithmetic import ratio
 from ..mains.search import NOMINAL
 from .evidence import Evidence
 from .eyes import eyes
+from .heart import heart
 from .scores import Verdict, above, kurtosis, share_above, unseen, with_reference
-
-
-def heart(evidence: Evidence) -> Verdict:
-    """Sharp peaks at a steady pulse that make up much of the source; or a likeness to the ECG.
-
-    A faint pulse shows in many sources, above all in that of the reference electrode, and is
-    not worth the brain signal that would go with it. Local removal takes less of that.
-    """
-    if evidence.top <= 30:
-        return unseen(evidence, "a heartbeat")
-    filtered = evidence.filtered(8, 30)
-    skewness = np.einsum("ij,ij,ij->i", filtered, filtered, filtered) / filtered.shape[1]
-    courses = zip(filtered * np.sign(skewness)[:, None], evidence.filtered(1, 30), strict=True)
-    steadiness, rates, shares = np.array([_pulse(*pair, evidence.sfreq) for pair in courses]).T
-    # An even QRS complex has no skew, but stands out all the same.
-    sharp = np.maximum(above(np.abs(skewness), 0.5), above(kurtosis(filtered), 2))
-    worthwhile = 0.15 if evidence.local_removal else 0.4
-    scores = np.min([share_above(steadiness, 0.7), sharp, share_above(shares, worthwhile)], axis=0)
-    reasons = [
-        f"{steady:.0%} of peaks at a steady {rate:.0f} a minute, holding {share:.0%} of power"
-        if steady
-        else "no peaks at the rate of a pulse"
-        for steady, rate, share in zip(steadiness, rates, shares, strict=True)
-    ]
-    return with_reference(Verdict(scores, reasons), evidence, (8, 30), "ecg")
-
-
-def _pulse(sharp: np.ndarray, broad: np.ndarray, sfreq: float) -> tuple[float, float, float]:
-    """Of the tall peaks in ``sharp``: the share of gaps that are like the next one, their rate a
-    minute, and the share of the power of ``broad`` that repeats with them."""
-    before, after = round(0.1 * sfreq), round(0.35 * sfreq)
-    peaks = before + signal.find_peaks(sharp[before:-after], distance=0.3 * sfreq)[0]
-    if len(peaks) < 8:
-        return 0.0, 0.0, 0.0
-    peaks = peaks[sharp[peaks] >= 0.6 * np.quantile(sharp[peaks], 0.8)]
-    gaps = np.diff(peaks) / sfreq
-    if len(gaps) < 6 or not 0.35 < np.median(gaps) < 1.7:
-        return 0.0, 0.0, 0.0
-    steady = (np.abs(gaps[1:] / gaps[:-1] - 1) < 0.2) & (gaps[1:] < 1.7)
-    around = peaks[:, None] + np.arange(-before, after)
-    spike, beat = sharp[around].mean(axis=0), broad[around].mean(axis=0)
-    # The crests of a spindle are steady too, but it is neither brief nor always there.
-    brief = spike[: 2 * before] @ spike[: 2 * before] > 0.8 * spike @ spike
-    if not brief or gaps[1:][steady].sum() < 0.4 * len(sharp) / sfreq:
-        return 0.0, 0.0, 0.0
-    share = min(1.0, len(peaks) * (beat @ beat) / len(broad))
-    return float(steady.mean()), float(60 / np.median(gaps)), float(share)
 
 
 def muscle(evidence: Evidence) -> Verdict:

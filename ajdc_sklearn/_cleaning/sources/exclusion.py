@@ -119,7 +119,12 @@ def judge(
     }
     scores = {name: verdict.scores for name, verdict in verdicts.items()}
     kinds = [found_by(scores, source) for source in range(evidence.n_sources)]
-    gate = learn_gate(evidence.blocks, evidence.sfreq, kinds) if local else None
+    gate = None
+    if local:
+        swinging = np.array([names == ["eog"] for names in kinds])
+        if (steady := verdicts["eog"].steady) is not None:
+            swinging &= ~steady
+        gate = learn_gate(evidence.blocks, evidence.sfreq, kinds, swinging)
     return {name: verdicts[name] for name in asked}, gate
 
 

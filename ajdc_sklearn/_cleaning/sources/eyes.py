@@ -3,27 +3,58 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
-from ..arithmetic import ratio
+from ..arithmetic import ratio, robust_deviation
 from .evidence import Evidence
 from .scores import Verdict, above, kurtosis, share_above, unseen, with_reference
 
 _EYES = np.array([[-0.40, 0.85, -0.34], [0.40, 0.85, -0.34]])
-# Fp1, AF3 and F7 lie within the first angle of an eye; Fz, FC5 and T7 beyond the second.
-_NEAR, _FAR = np.radians([40, 55])
+# Angles from the nearer eye. Fp1 and AF7 lie within the first, F7 and AF3 within the second, F3
+# within the third, and Fz and T7 beyond the fourth.
+_BESIDE, _NEAR, _FRONTAL, _FAR = np.radians([20, 35, 45, 55])
 # On a headband, whose few channels all see the eyes, the pattern tells nothing.
 _FEWEST_FAR = 4
-_BAND, _LEAKED = (1, 8), 0.01
-# The thresholds of a pattern's ratio, of the size of steady activity, and of sparse swings.
-_OCULAR, _STEADY, _TALL = 1.2, 8.0, 45.0
+# The band of eye movements in hertz.
+_BAND = (1, 8)
+# In a source of pure line noise, up to this share of the power has leaked into the slow band.
+_LEAKED = 0.01
+# The share of the power up to 30 Hz that must lie under 5 Hz: if the pattern is ocular, if the
+# swings are sparse, and if they are steps.
+_SLOW_SHARE, _SLOW_SHARE_OF_SWINGS, _SLOW_SHARE_OF_STEPS = 0.55, 0.75, 0.8
+# The excess kurtosis of sparse swings, and that of the speed of steps.
+_SPARSE_KURTOSIS, _STEP_KURTOSIS = 4, 6
+# An ocular pattern is this many times as strong near the eyes as away from them.
+_OCULAR_RATIO = 1.2
+# Slow power as a multiple of the median channel's: that of steady eye activity, and the squared
+# height of sparse swings. Once the eyes are known to move, a further source needs a share of it.
+_STEADY_POWER, _SWING_POWER, _FURTHER_SHARE = 8.0, 45.0, 0.25
+# Activity that never pauses may be frontal delta. It counts as ocular only if its amplitude falls
+# by this ratio away from the eyes, and if it is no rhythm: its autocorrelation stays under a
+# bound at the periods of delta waves, in seconds.
+_STEADY_RATIO, _RHYTHMIC_CORRELATION, _DELTA_PERIODS = 1.6, 0.3, (0.25, 1.2)
 
 
-class _Field(NamedTuple):
-    """Of each pattern: its peak near the eyes over that far from them, and that of the weaker
-    side of the head over the stronger."""
+class _Montage(NamedTuple):
+    """The channels ``near`` the eyes, those that an ocular field has left (``away``), and the
+    patterns from their median, which makes them the same whatever the reference."""
 
-    ocular: np.ndarray
-    two_sided: np.ndarray
+    near: np.ndarray
+    away: np.ndarray
+    is_left: np.ndarray
+    is_right: np.ndarray
+    amplitudes: np.ndarray
+
+    def steepness(self, amplitudes: np.ndarray) -> np.ndarray:
+        return ratio(amplitudes[self.near].max(axis=0), amplitudes[self.away].max(axis=0))
+
+    def two_sidedness(self) -> np.ndarray:
+        """Each pattern's peak near the weaker eye, over that near the stronger."""
+        left, right = (
+            self.amplitudes[self.near & side].max(axis=0, initial=0)
+            for side in (self.is_left, self.is_right)
+        )
+        return ratio(np.minimum(left, right), np.maximum(left, right))
 
 
 def eyes(evidence: Evidence) -> Verdict:
@@ -34,73 +65,98 @@ def eyes(evidence: Evidence) -> Verdict:
     # Mains and muscle lie higher, and say nothing against the eyes.
     power = density[:, (freqs >= min(0.9, freqs[1])) & (freqs <= 5.5)].sum(axis=1)
     slow = ratio(power, density[:, (freqs >= 0.9) & (freqs <= 30)].sum(axis=1))
-    # In a source of pure mains, the little that lies under 30 Hz has leaked in.
     slow *= power > _LEAKED * density[:, freqs >= 0.9].sum(axis=1)
     filtered = evidence.filtered(*_BAND)
     sparse = kurtosis(filtered)
     reasons = [
         f"{s:.0%} of power under 5 Hz, kurtosis {k:.1f}" for s, k in zip(slow, sparse, strict=True)
     ]
-    cortical = _brain_transients(evidence, filtered)
-    if (field := _field(evidence)) is None:
-        scores = np.minimum(share_above(slow, 0.75), above(sparse, 4))
-        scores = np.maximum(scores, np.minimum(share_above(slow, 0.8), _steps(evidence)))
+    cortical, steady = _brain_transients(evidence, filtered), np.zeros(len(slow), dtype=bool)
+    delta = steady.copy()
+    if (montage := _montage(evidence)) is None:
+        swings = np.minimum(
+            share_above(slow, _SLOW_SHARE_OF_SWINGS), above(sparse, _SPARSE_KURTOSIS)
+        )
+        steps = np.minimum(share_above(slow, _SLOW_SHARE_OF_STEPS), _steps(evidence))
+        scores = np.maximum(swings, steps)
     else:
-        likely = np.minimum(above(field.ocular, _OCULAR), share_above(slow, 0.55))
-        size, together = _size(evidence, power, likely > 0.5)
-        # Size times kurtosis is the squared height of sparse swings, however rare they are.
-        steady, tall = np.minimum(together, 4 * size), size * sparse
-        scores = np.minimum(likely, np.maximum(above(steady, _STEADY), above(tall, _TALL)))
-        if (scores > 0.5).any():
-            # The eyes do move, and they fill more than one source.
-            scores = np.maximum(scores, np.minimum(likely, above(tall, _TALL / 4)))
-        cortical &= (field.ocular < _OCULAR) | (field.two_sided < 0.5)
+        ocular = montage.steepness(montage.amplitudes)
+        likely = np.minimum(above(ocular, _OCULAR_RATIO), share_above(slow, _SLOW_SHARE))
+        steady[:] = _is_ocular_at_rest(evidence, montage, power, slow > _SLOW_SHARE)
+        scores, sizes = _score_by_size(montage, power, sparse, likely, True)
+        delta = _score_by_size(montage, power, sparse, likely, bool(steady.any()))[0] <= 0.5
+        cortical &= (ocular < _OCULAR_RATIO) | (montage.two_sidedness() < 0.5)
         reasons = [
-            f"{reason}, pattern {ocular:.1f} times as strong at the eyes as away from them, "
+            f"{reason}, pattern {steepness:.1f} times as strong at the eyes as away from them, "
             f"{times:.1f} times a usual channel's slow power"
-            for reason, ocular, times in zip(reasons, field.ocular, size, strict=True)
+            for reason, steepness, times in zip(reasons, ocular, sizes, strict=True)
         ]
-    scores, reasons = with_reference(Verdict(scores, reasons), evidence, _BAND, "eog")
-    for source in np.flatnonzero(cortical & (scores > 0.5)):
-        scores[source] = 0.4
-        reasons[source] += ", but its waves are negative and shaped like K-complexes or discharges"
-    return Verdict(scores, reasons)
+    verdict = Verdict(scores, reasons)
+    verdict.spare(delta, "it never pauses, and its field or its rhythm is that of frontal delta")
+    verdict = with_reference(verdict, evidence, _BAND, "eog")
+    steady |= verdict.scores > np.maximum(scores, 0.5)  # An EOG channel vouches for them.
+    verdict.spare(cortical, "its waves are negative and shaped like K-complexes or discharges")
+    return verdict._replace(steady=steady)
 
 
-def _field(evidence: Evidence) -> _Field | None:
+def _montage(evidence: Evidence) -> _Montage | None:
     places, patterns = evidence.places, evidence.comparable_patterns
     if places is None or patterns is None:
         return None
     angles = np.arccos(np.clip(places @ _EYES.T, -1, 1)).min(axis=1)
-    near, far = angles < _NEAR, angles > _FAR
-    if not near.any() or far.sum() < _FEWEST_FAR:
+    # Only an electrode beside the eyes shows how steeply their field falls across the forehead.
+    near, away = angles < _NEAR, angles >= _NEAR
+    if not (angles < _BESIDE).any():
+        near, away = angles < _FRONTAL, angles > _FAR
+    if not near.any() or (angles > _FAR).sum() < _FEWEST_FAR:
         return None
-    # From the median, the field is the same whatever the reference.
-    sizes = np.abs(patterns - np.median(patterns[np.isfinite(angles)], axis=0))
-    left, right = (
-        sizes[near & (side * places[:, 0] > -0.01)].max(axis=0, initial=0) for side in (-1, 1)
-    )
-    peak = np.maximum(left, right)
-    return _Field(ratio(peak, sizes[far].max(axis=0)), ratio(np.minimum(left, right), peak))
+    amplitudes = np.abs(patterns - np.median(patterns[np.isfinite(angles)], axis=0))
+    # A channel on the midline counts for both sides.
+    return _Montage(near, away, places[:, 0] < 0.01, places[:, 0] > -0.01, amplitudes)
 
 
-def _size(
-    evidence: Evidence, power: np.ndarray, likely: np.ndarray
+def _is_ocular_at_rest(
+    evidence: Evidence, montage: _Montage, power: np.ndarray, is_slow: np.ndarray
+) -> bool:
+    """Whether the slow sources together, between their large swings, look like the eyes.
+
+    Frontal delta spreads over several sources, of which one alone may have an ocular pattern.
+    """
+    courses = evidence.filtered(*_BAND)[is_slow]
+    if not len(courses):
+        return False
+    # The courses have unit variance, so this is the share of it that remains without the swings.
+    deviations = robust_deviation(courses)
+    parts = montage.amplitudes[:, is_slow] ** 2 * power[is_slow] * deviations**2
+    strongest = parts.max(axis=0).argmax()
+    course = courses[strongest].clip(*(3 * deviations[strongest] * np.array([-1, 1])))
+    first, last = (round(period * evidence.sfreq) for period in _DELTA_PERIODS)
+    products = signal.correlate(course, course, method="fft")[len(course) - 1 :]
+    is_rhythm = products[first:last].max(initial=0) > _RHYTHMIC_CORRELATION * products[0]
+    return bool(montage.steepness(np.sqrt(parts.sum(axis=1))) > _STEADY_RATIO and not is_rhythm)
+
+
+def _score_by_size(
+    montage: _Montage, power: np.ndarray, sparse: np.ndarray, likely: np.ndarray, is_steady: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each source's power at its strongest channel, and that of the ``likely`` ones together, over
-    that of the others at a usual channel."""
-    patterns = evidence.comparable_patterns
-    assert patterns is not None
-    parts = (patterns - np.median(patterns, axis=0)) ** 2 * power
-    usual = np.median(parts @ ~likely)
-    return ratio(parts.max(axis=0), usual), ratio((parts @ likely).max(), usual)
+    """The scores of the ``likely`` sources that are large enough, and each source's power at its
+    strongest channel over that of the unlikely ones at the median channel."""
+    parts, is_likely = montage.amplitudes**2 * power, likely > 0.5
+    usual = np.median(parts @ ~is_likely)
+    sizes, together = ratio(parts.max(axis=0), usual), ratio((parts @ is_likely).max(), usual)
+    # Size times kurtosis is the squared height of sparse swings, however rare they are.
+    steady, tall = is_steady * np.minimum(together, sizes / _FURTHER_SHARE), sizes * sparse
+    scores = np.minimum(likely, np.maximum(above(steady, _STEADY_POWER), above(tall, _SWING_POWER)))
+    if (scores > 0.5).any():
+        scores = np.maximum(scores, np.minimum(likely, above(tall, _FURTHER_SHARE * _SWING_POWER)))
+    return scores, sizes
 
 
 def _steps(evidence: Evidence) -> np.ndarray:
     """The score for holding still between quick jumps to either side, as the gaze does."""
     speed = np.diff(evidence.filtered(1, min(20, evidence.top)), axis=1)
     speed = ratio(speed, speed.std(axis=1, keepdims=True))
-    return above(kurtosis(speed), 6)
+    return above(kurtosis(speed), _STEP_KURTOSIS)
 
 
 def _brain_transients(evidence: Evidence, filtered: np.ndarray) -> np.ndarray:

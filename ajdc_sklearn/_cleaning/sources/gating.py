@@ -38,6 +38,8 @@ STEADY_LEVEL_SECONDS, _WANDERING_LEVEL_SECONDS = 4.0, 1.5
 # The level wanders if it has this share of the power of the faster waves. After a high-pass at
 # 1 Hz it has about 0.001, and in recordings as they were saved, 0.01 to 0.3.
 _WANDERING_POWER = 0.004
+# The power of a swing of the eyes is that of the bins at 0 and 4 Hz.
+_N_SWING_BINS = 2
 # Samples whose frames are held at once.
 _LEARNING_SIZE = 2**17
 
@@ -48,6 +50,8 @@ class Gate:
 
     ``sources`` numbers the rows, if they are not all of a separation's sources. ``level_seconds``
     is the half width of the regression for the level, which stays; see ``saved_gates`` for None.
+    ``swing_power`` is the median slow power of a source that is artifact only in its swings. It is
+    removed only as far as a frame exceeds ``swing_floor`` times that.
     """
 
     sfreq: float
@@ -55,6 +59,8 @@ class Gate:
     drift_gain: np.ndarray
     sources: np.ndarray | None = None
     level_seconds: float | None = None
+    swing_power: np.ndarray | None = None
+    swing_floor: float = 0.0
 
     @property
     def n_bins(self) -> int:
@@ -69,25 +75,36 @@ class Gate:
                 "again with these sources in exclude."
             )
         rows = np.searchsorted(known, sources)
-        return Gate(
-            self.sfreq, self.background[rows], self.drift_gain[rows], None, self.level_seconds
-        )
+        swing_power = None if self.swing_power is None else self.swing_power[rows]
+        chosen = self.background[rows], self.drift_gain[rows]
+        return Gate(self.sfreq, *chosen, None, self.level_seconds, swing_power, self.swing_floor)
+
+    def openness(self, spectra: np.ndarray) -> np.ndarray:
+        """From 0 to 1, how far each source may be removed: ``(..., n_sources, n_frames)``."""
+        if self.swing_power is None:
+            return np.ones(spectra.shape[:-1])
+        power = (np.abs(spectra[..., :_N_SWING_BINS]) ** 2).sum(axis=-1)
+        return np.maximum(1 - ratio(self.swing_floor * self.swing_power[:, None], power), 0)
 
     def artifact(self, spectra: np.ndarray) -> np.ndarray:
         """The part of ``(..., n_sources, n_frames, n_bins)`` that exceeds the background."""
         return spectra * _gains(spectra.real**2 + spectra.imag**2, self.background[:, None])
 
 
-def learn_gate(blocks: Sequence[np.ndarray], sfreq: float, kinds: list[list[str]]) -> Gate:
+def learn_gate(
+    blocks: Sequence[np.ndarray], sfreq: float, kinds: list[list[str]], swinging: np.ndarray
+) -> Gate:
     """Measure the background in blocks ``(n_sources, n_times)``. ``kinds`` names the detectors
-    that found each source."""
+    that found each source, and ``swinging`` marks those that are artifact only in their swings."""
     step = max(1, _LEARNING_SIZE // sum(block.shape[1] for block in blocks))
     rows = [slice(start, start + step) for start in range(0, len(kinds), step)]
     parts = [_learn([block[some] for block in blocks], sfreq, kinds[some]) for some in rows]
-    background, drift_gain = (np.concatenate(values) for values in zip(*parts, strict=True))
+    background, drift_gain, usual_slow = (
+        np.concatenate(values) for values in zip(*parts, strict=True)
+    )
     wanders = _level_wanders([block[drift_gain > 0] for block in blocks], sfreq)
     seconds = _WANDERING_LEVEL_SECONDS if wanders else STEADY_LEVEL_SECONDS
-    return Gate(sfreq, background, drift_gain, None, seconds)
+    return Gate(sfreq, background, drift_gain, None, seconds, swinging * usual_slow)
 
 
 def _level_wanders(blocks: list[np.ndarray], sfreq: float) -> bool:
@@ -111,7 +128,7 @@ def _gains(power: np.ndarray, background: np.ndarray) -> np.ndarray:
 
 def _learn(
     blocks: list[np.ndarray], sfreq: float, kinds: list[list[str]]
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     powers = [record for stack in equal_stacks(blocks) for record in _frame_powers(stack, sfreq)]
     power = np.concatenate(powers, axis=1)
     # The power of a Gaussian bin is exponential, which ties this quantile to the mean.
@@ -123,7 +140,8 @@ def _learn(
         _bound(row, freqs, names)
     lowest, near = power[..., 0], slice(_SMOOTHING_BINS)
     taken = _gains(power[..., near], background[:, None, near])[..., 0] * lowest
-    return background, np.interp(ratio(taken.sum(1), lowest.sum(1)), _DRIFT_SHARES, [0, 1])
+    drift_gain = np.interp(ratio(taken.sum(1), lowest.sum(1)), _DRIFT_SHARES, [0, 1])
+    return background, drift_gain, np.median(power[..., :_N_SWING_BINS].sum(axis=2), axis=1)
 
 
 def _frame_powers(stack: np.ndarray, sfreq: float) -> np.ndarray:

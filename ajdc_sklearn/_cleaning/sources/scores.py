@@ -11,19 +11,35 @@ import numpy as np
 from .evidence import Evidence
 
 _THRESHOLD = 0.5
+# Just under it: the score of a source that resembles an artifact, and is kept.
+_SPARED_SCORE = 0.4
+# The correlation with a reference channel that makes a source an artifact.
 _LIKENESS = 0.6
 
 
 class Verdict(NamedTuple):
-    """A score in [0, 1] and a reason for each source."""
+    """A score in [0, 1] and a reason for each source. ``steady``, if given, tells whether a
+    source is artifact between its large swings too."""
 
     scores: np.ndarray
     reasons: list[str]
+    steady: np.ndarray | None = None
+
+    def spare(self, sources: np.ndarray, why: str) -> None:
+        """In place, keep those of a mask of sources that would be removed, and say why."""
+        for source in np.flatnonzero(sources & (self.scores > _THRESHOLD)).tolist():
+            self.scores[source] = _SPARED_SCORE
+            self.reasons[source] += f", but {why}"
 
 
 def found_by(scores: dict[str, np.ndarray], source: int) -> list[str]:
     """The detectors that take a source for an artifact."""
     return [name for name, values in scores.items() if values[source] > _THRESHOLD]
+
+
+def spared(scores: np.ndarray) -> np.ndarray:
+    """The sources that resemble a detector's artifact, and that it has kept for a reason."""
+    return np.flatnonzero(scores == _SPARED_SCORE)
 
 
 def above(values: np.ndarray, threshold: float) -> np.ndarray:

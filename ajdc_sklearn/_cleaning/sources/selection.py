@@ -32,6 +32,10 @@ _TIME_WEIGHT = 0.8
 # Intervals are pooled into clusters, for speed. With more channels than this, the weak sources
 # would depend on which cluster an interval happens to join, and so on the sampling rate.
 _N_CLUSTERS, _MOST_CLUSTERED_CHANNELS = 48, 24
+# Unless the eyes never rest, their source is removed only where its slow power exceeds this
+# multiple of the median. On a headband an ERP has the field of a blink, and lies in the same
+# source, so the floor is far higher there: about eight robust deviations in amplitude.
+_SWING_FLOOR, _HEADBAND_FLOOR, _MOST_HEADBAND_CHANNELS = 5.0, 60.0, 7
 
 
 def fit_remover(good: Signal, sfreq: float, sources: Any, unmixer: Estimator) -> ArtifactRemover:
@@ -53,6 +57,11 @@ def fit_remover(good: Signal, sfreq: float, sources: Any, unmixer: Estimator) ->
     found = [s for s in range(remover.n_components_) if wanted & set(found_by(scores, s))]
     named = check_indices(indices, remover.n_components_, "sources")
     remover.exclude_ = np.union1d(named, found).astype(int)
+    assert remover._gate is not None
+    is_headband = good.n_channels <= _MOST_HEADBAND_CHANNELS
+    remover._gate = replace(
+        remover._gate, swing_floor=_HEADBAND_FLOOR if is_headband else _SWING_FLOOR
+    )
     return remover
 
 

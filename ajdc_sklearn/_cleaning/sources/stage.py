@@ -66,7 +66,9 @@ class LocalRemoval(Stage):
         sources = replace(window, samples=self.filters @ window.samples)
         frames = Frames(window, self.gate.n_bins, OVERLAP)
         drift, level = self._drift_and_level(sources, frames.times)
-        spectra = self.gate.artifact(frames.analyse(sources.samples[..., frames.times] - drift))
+        spectra = frames.analyse(sources.samples[..., frames.times] - drift)
+        openness = self.gate.openness(spectra)
+        spectra = self.gate.artifact(spectra) * openness[..., None]
         parts = [spectra]
         if ocular := list(self.ocular):
             parts.append(echo_spectra(spectra[:, ocular], self.gate.background[ocular]))
@@ -77,7 +79,9 @@ class LocalRemoval(Stage):
         # The slow part of an eye movement goes too, but not the level that it stands on.
         first = window.wanted.start - frames.times.start
         slow = (drift - level)[..., first : first + courses.shape[2]]
-        courses[:, : len(self.filters)] += self.gate.drift_gain[:, None] * slow
+        courses[:, : len(self.filters)] += (
+            self.gate.drift_gain[:, None] * frames.between(openness) * slow
+        )
         return courses
 
     def _drift_and_level(self, sources: Window, times: slice) -> list[np.ndarray]:
