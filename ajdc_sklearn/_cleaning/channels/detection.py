@@ -43,7 +43,7 @@ class Channels:
 
     def __init__(self, filtered: np.ndarray, sfreq: float) -> None:
         size = max(2, min(round(_BLOCK_SECONDS * sfreq), filtered.shape[1]))
-        whole = filtered[:, : filtered.shape[1] // size * size]
+        self._samples = whole = filtered[:, : filtered.shape[1] // size * size]
         self.blocks = whole.reshape(len(whole), -1, size).swapaxes(0, 1)
         self.powers = _powers(self.blocks)
         self.levels = np.median(self.powers, axis=0)
@@ -54,8 +54,8 @@ class Channels:
         self.weights = 1 / np.maximum(ratio(loudness, np.median(loudness)), 1)
 
     def covariance(self, weights: np.ndarray) -> np.ndarray:
-        rows = (self.blocks * np.sqrt(weights)[:, None, None]).swapaxes(0, 1)
-        rows = rows.reshape(len(rows), -1)
+        """The mean over the blocks, by their ``weights``."""
+        rows = self._samples * np.repeat(np.sqrt(weights), self.blocks.shape[2])
         return rows @ rows.T / max(weights.sum() * self.blocks.shape[2], 1e-300)
 
     def residuals(self, rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from .scores import Verdict, above, kurtosis, share_above, unseen, with_referenc
 _EYES = np.array([[-0.40, 0.85, -0.34], [0.40, 0.85, -0.34]])
 # Angles from the nearer eye. Fp1 and AF7 lie within the first, F7 and AF3 within the second, F3
 # within the third, and Fz and T7 beyond the fourth.
-_BESIDE, _NEAR, _FRONTAL, _FAR = np.radians([20, 35, 45, 55])
+_BESIDE, _NEAR, _FRONTAL, _FAR = np.radians([25, 39, 53, 55])
 # On a headband, whose few channels all see the eyes, the pattern tells nothing.
 _FEWEST_FAR = 4
 # The band of eye movements in hertz.
