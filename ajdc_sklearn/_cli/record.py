@@ -18,6 +18,8 @@ Record = dict[str, Any]
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne")
 # Shares above which a recording wants a look: of the channels, of the time, and of the sources.
 _BAD_CHANNELS, _UNREPAIRED, _SOURCES = 0.15, 0.05, 0.35
+# So do this many seconds of bursts that were kept because they repeat.
+_KEPT_SECONDS = 5
 
 
 def settings_of(arguments: Namespace) -> Record:
@@ -89,6 +91,10 @@ def _doubts(found: Record) -> list[str]:
     lost = found.get("bursts", {}).get("unrepaired_seconds", 0) / found["recording"]["seconds"]
     if lost > _UNREPAIRED:
         doubts.append(f"{lost:.0%} of the time is past repair")
+    if kept := found.get("bursts", {}).get("kept_repeating"):
+        seconds = sum(stop - start for start, stop in kept)
+        if seconds >= _KEPT_SECONDS:
+            doubts.append(f"{seconds:.0f} s of large, repeating waves were kept, as in a seizure")
     sources = found.get("sources", {"removed": [], "count": 0})
     if len(sources["removed"]) > max(2, _SOURCES * sources["count"]):
         doubts.append(f"{len(sources['removed'])} of {sources['count']} sources were removed")

@@ -1,12 +1,13 @@
 """Seizures, frontal delta, periodic discharges and ERPs stay, where artifacts like them go."""
 
+import mne
 import numpy as np
 import pytest
 from scipy import signal
 
 from ajdc_sklearn import AJDC, ArtifactRemover, BurstRemover, Cleaner
 from ajdc_sklearn._report import sections
-from benchmarks import erps, patients
+from benchmarks import erps, measures, patients
 
 from .simulation import (
     OFF,
@@ -62,6 +63,14 @@ def test_a_burst_whose_twin_is_far_away_or_much_smaller_goes():
     remover = BurstRemover(SFREQ).fit(truth.T)
     for twin in discharges([24], [5]), 0.15 * discharges([21], [5]):
         assert kept(remover.clean((truth + burst + twin).T).T, truth + twin, burst) < 0.3
+
+
+def test_a_frame_that_matches_nothing_stays_within_a_run_of_discharges_and_goes_beyond_it():
+    truth, run = brain(60), discharges(np.arange(20, 26, 1 / 3), [5] * 9 + [6] + [5] * 8)
+    odd, late = discharges([23], [6]), discharges([28.5], [7])
+    cleaned = BurstRemover(SFREQ).fit(truth.T).clean((truth + run + late).T).T
+    assert kept(cleaned, truth + run - odd, odd) > 0.95
+    assert kept(cleaned, truth + run, late) < 0.4
 
 
 def test_muscle_still_goes_from_a_seizure():
@@ -124,7 +133,7 @@ GRADIENT = PLACES[:, 0] / PLACES[:, 0].max()
 @pytest.mark.parametrize("removal", ["whole", "local"])
 @pytest.mark.parametrize(
     ("pattern", "width", "why"),
-    [(GRADIENT, 0.012, None), (GRADIENT, 0.03, "as wide as"), (field("C3", 0.06), 0.012, "field")],
+    [(GRADIENT, 0.012, None), (GRADIENT, 0.03, "as wide as"), (field("Fz", 0.1), 0.012, "field")],
     ids=["heart", "sharp waves", "focal spikes"],
 )
 def test_only_narrow_beats_with_a_far_field_are_the_heart(removal, pattern, width, why):
@@ -145,11 +154,35 @@ class TestOnRealEEG:
         raw = patients.clip(name)[0]
         assert patients.pattern_kept(raw.get_data(), Cleaner().fit_transform(raw).T) > 0.9
 
+    @pytest.mark.parametrize(
+        ("name", "named"),
+        [
+            ("GPD_sample1", True),
+            ("GPD_sample1", False),
+            ("GPD_sample3", False),
+            ("GRDA_sample1", True),
+            ("GRDA_sample1", False),
+            ("LRDA_sample1", True),
+        ],
+    )
+    def test_a_pattern_stays_on_a_quiet_background_too(self, recordings, name, named):
+        raw = recordings.read_eegmat(7).crop(0, 60).resample(200).pick(patients.CHANNELS)
+        X = raw.filter(0.5, None).set_eeg_reference().get_data()
+        pattern = patients.clip(name)[0].copy().filter(None, 40).get_data()[:, patients.LABELLED]
+        X[:, patients.LABELLED] += pattern * signal.windows.tukey(2000, 0.1)
+        cleaned = Cleaner(200).fit_transform(mne.io.RawArray(X, raw.info) if named else X.T)
+        assert patients.pattern_kept(X, cleaned.T) > 0.85
+
+    def test_constant_blinks_go_from_four_channels(self, recordings):
+        raw = recordings.read_eegmmidb(8, 21).pick(["Fp1", "Fp2", "O1", "O2"]).filter(0.5, None)
+        assert measures.blinks_left(raw, Cleaner().fit_transform(raw).T) < 0.25
+
     def test_periodic_discharges_are_no_heartbeat(self):
         assert Cleaner().fit(patients.clip("LPD_sample1")[0]).remover_.scores_["ecg"].max() < 0.5
 
     def test_a_source_that_would_leave_the_heartbeat_is_not_called_removed(self, recordings):
-        remover = Cleaner().fit(recordings.read_eegmat(5).crop(0, 90).resample(250)).remover_
+        X = recordings.read_eegmat(5).crop(0, 90).resample(250).get_data().T
+        remover = Cleaner(250).fit(X).remover_
         assert remover.scores_["ecg"].max() < 0.5
         assert any("of the heartbeat would be left" in why for why in remover.reasons_["ecg"])
 

@@ -189,3 +189,15 @@ def test_noise_is_found_where_other_channels_hide_it_or_give_it_away(kind):
     assert list(repairer.bad_channels_) == bad
     cleaned = repairer.clean(raw).get_data()
     assert error(*(x[8] - x[:18].mean(axis=0) for x in (cleaned, truth))) < 0.6
+
+
+def test_a_focal_seizure_does_not_make_its_electrode_bad():
+    focus = np.array([{"T7": 1, "F7": 0.3, "P7": 0.3}.get(name, 0) for name in TEN_TWENTY])
+    wave = np.sin(np.arange(8000) / 5) * (np.abs(np.arange(8000) - 4000) < 1300)
+    assert not ChannelRepairer().fit(as_raw(brain() + 2e-4 * np.outer(focus, wave))).bad_channels_
+
+
+def test_a_dead_channel_beside_a_reference_that_is_not_stored_is_bad():
+    X = brain() - brain()[14]
+    X[15] = 0
+    assert list(ChannelRepairer().fit(as_raw(X).drop_channels("O1")).bad_channels_) == ["O2"]

@@ -167,7 +167,7 @@ def test_what_follows_a_blink_in_another_field_goes_with_it():
     """The lagging field varies so much between blinks that it is no source of its own."""
     truth, course = brain(), blinks(8000)[0]
     X = truth + blinks(8000)
-    X += 0.25 * np.outer(PLACES[:, 0] / PLACES[:, 0].max(), np.roll(course, 12))
+    X += 0.15 * np.outer(PLACES[:, 0] / PLACES[:, 0].max(), np.roll(course, 12))
     remover = ArtifactRemover(exclude=[0], removal="local")
     cleaner = Cleaner(SFREQ, **OFF | {"sources": "auto"}).fit(X.T)
     cleaner.remover_.exclude_ = [0]

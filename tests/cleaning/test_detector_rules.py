@@ -121,6 +121,29 @@ def test_a_small_ocular_source_counts_once_the_eyes_are_known_to_move():
     )
 
 
+@pytest.mark.parametrize(("share", "found"), [(0.03, True), (0.2, False)])
+def test_a_swing_that_travels_is_ocular_only_if_its_field_is_steep(share, found):
+    later, broad = np.roll(BLINKS, 40), pattern(Fp1=1, Fp2=1, F3=0.7, F4=0.7, Fz=0.7)
+    second = (share * broad @ broad / 2) ** 0.5 * pattern(F7=1, F8=-1)
+    sources = 20 * BLINKS, 20 * later
+    assert (judge("eog", *sources, patterns=[broad, second], named=False)[0] > 0.5) == found
+    assert judge("eog", *sources, patterns=[EYES, second / 2])[0] > 0.5
+
+
+@pytest.mark.parametrize(("share", "found"), [(0.1, True), (0.4, False)])
+def test_a_swing_must_lie_in_the_ocular_sources(share, found):
+    """The second source swings with the first, but is too fast to be ocular."""
+    sources = 20 * BLINKS, 20 * BLINKS + 9 * noise(10, 28)
+    fields = [(1 - share**0.5) * EYES, share**0.5 * EYES]
+    assert (judge("eog", *sources, patterns=fields)[0] > 0.5) == found
+
+
+@pytest.mark.parametrize(("period", "found"), [(0.5, False), (1.1, False), (1.4, True)])
+def test_swings_at_the_pace_of_delta_waves_are_spared(period, found):
+    score, reason, _ = judge("eog", bumps(period, 0.06) * (TIMES < 15))
+    assert (score > 0.5, "rhythmic" in reason) == (found, not found)
+
+
 def k_complex(lags):
     return 0.6 * np.exp(-0.5 * ((lags - 0.4) / 0.15) ** 2) - np.exp(-0.5 * (lags / 0.08) ** 2)
 

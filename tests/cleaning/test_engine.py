@@ -85,6 +85,14 @@ def test_a_step_of_the_offset_stays_and_does_not_spread(cleaner, rows):
     assert np.abs(cleaned(cleaner, X + step) - step - cleaned(cleaner, X)).max() < 2 * UNDISTURBED
 
 
+def test_small_steps_among_the_large_ones_of_a_reset_do_not_spread_either(cleaner):
+    X, step = recorded(1), np.zeros((19, 4000))
+    step[:, 1910:] = np.where(np.arange(19)[:, None] % 6, OFFSETS, 5e-4)
+    change = cleaned(cleaner, X + step) - step - cleaned(cleaner, X)
+    assert np.abs(np.delete(change, slice(1700, 2100), axis=1)).max() < UNDISTURBED / 2
+    assert np.abs(change).max() < 1e-4
+
+
 def test_a_glitch_is_removed_and_does_not_spread(cleaner):
     X = recorded(1)
     whole = cleaned(cleaner, X)

@@ -108,10 +108,12 @@ def test_line_noise_is_not_put_into_a_pause():
 
 def test_lines_at_50_and_60_hz_go_together():
     truth = brain(sfreq=500)
-    X = truth + hum(20000, 500, 50) + 2 * hum(20000, 500, 60)[::-1]
+    X = truth + 10 * hum(20000, 500, 50) + 20 * hum(20000, 500, 60)[::-1]
     remover = MainsRemover(500).fit(X.T)
     assert (remover.frequency_, remover.lines_.round().tolist()) == (60, [50, 60])
-    assert error(remover.clean(X.T).T, truth) < 0.1
+    cleaned = remover.clean(X.T).T
+    assert error(cleaned, truth) < 0.1
+    assert all(abs(mains_peak(cleaned, 500, line)) < 2 for line in (50, 60))
 
 
 @pytest.mark.parametrize("alias_size", [0, 0.5])
@@ -120,10 +122,16 @@ def test_alpha_stays_where_a_harmonic_folds_onto_it(alias_size):
     noise = np.random.default_rng(0).normal(size=15000)
     alpha = signal.sosfilt(signal.butter(1, [9.8, 10.2], "band", fs=250, output="sos"), noise)
     truth = brain(60, sfreq=250) + 1e-5 * np.outer(PLACES[:, 1] < -0.03, alpha / alpha.std())
-    X = truth + hum(15000, 250, 60) + alias_size * hum(15000, 250, 10)[::-1]
+    X = truth + hum(15000, 250, 60) + hum(15000, 250, 120) / 2
+    X += alias_size * hum(15000, 250, 10)[::-1]
     remover = MainsRemover(250).fit(X.T)
-    assert remover.lines_.round().tolist() == ([10, 60] if alias_size else [60])
+    assert remover.lines_.round().tolist() == ([10, 60, 120] if alias_size else [60, 120])
     assert error(remover.clean(X.T).T, truth) < 0.15
+
+
+def test_a_flicker_response_is_no_high_harmonic_of_a_pure_line():
+    X = brain(sfreq=250) + hum(10000, 250, 60) + 0.2 * hum(10000, 250, 10)[::-1]
+    assert MainsRemover(250).fit(X.T).lines_.round().tolist() == [60]
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..arithmetic import ratio, soft_exceedance
 from ..engine.drift import DRIFT_SECONDS, drift_reach, without_drift
@@ -37,7 +38,10 @@ _POP_POWER, _BYSTANDER_POWER, _BYSTANDER_SHARE = 100.0, 3.0, 0.02
 # The power under 6 Hz in the median electrode that no brain produces: 20 times the amplitude.
 _EXTREME_POWER = 400.0
 # A waveform whose best match nearby is this good may be a discharge, and only its muscle goes.
-_REPEATING_MATCH = 0.55
+_REPEATING_MATCH = 0.6
+# Real discharges vary, and the waves between them match worse. So a frame also counts as repeating
+# if, of so many frames to either side, a share is widespread and matches at least fairly.
+_RUN_FRAMES, _RUN_SHARE, _FAIR_MATCH = 16, 0.4, 0.45
 # A frame is unrecoverable if it loses this share of its components under 30 Hz.
 _UNRECOVERABLE_SHARE = 0.75
 
@@ -58,6 +62,21 @@ class _Evidence(NamedTuple):
         by_band[_BETA_BAND:] = np.maximum(by_band[_BETA_BAND:], self.muscle * (1 - repeating))
         by_band[_FIRST_MUSCLE_BAND:] = np.maximum(by_band[_FIRST_MUSCLE_BAND:], self.muscle)
         return self.raised * by_band
+
+
+def _repetition(
+    window: Window, scales: np.ndarray, frames: Frames, evidence: _Evidence
+) -> np.ndarray:
+    """From 0 to 1, whether each frame with a burst repeats, or lies in a run of such frames."""
+    matches = np.zeros(evidence.widespread.shape)
+    is_raised = evidence.raised.max(axis=0)
+    if (where := np.nonzero((evidence.widespread + evidence.muscle) * is_raised))[0].size:
+        matches[where] = best_matches(window, scales, frames.centres, where)
+    fair = evidence.widespread * soft_exceedance(matches, _FAIR_MATCH)
+    share = ndimage.uniform_filter1d(fair, 2 * _RUN_FRAMES + 1, mode="constant")
+    return np.maximum(
+        soft_exceedance(matches, _REPEATING_MATCH), soft_exceedance(share, _RUN_SHARE)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +109,7 @@ class Bursts(Stage):
 
     @property
     def reach(self) -> int:
-        in_frames = frame_reach(self.sfreq, self._n_bins, OVERLAP, N_NEIGHBOURS)
+        in_frames = frame_reach(self.sfreq, self._n_bins, OVERLAP, N_NEIGHBOURS + _RUN_FRAMES)
         return in_frames + max(drift_reach(self.sfreq, DRIFT_SECONDS), repetition_reach(self.sfreq))
 
     @property
@@ -102,22 +121,17 @@ class Bursts(Stage):
         return True
 
     def estimate(self, window: Window) -> Estimate:
-        frames = Frames(window, self._n_bins, OVERLAP, N_NEIGHBOURS)
+        frames = Frames(window, self._n_bins, OVERLAP, N_NEIGHBOURS + _RUN_FRAMES)
         slow_powers = (self.patterns[0] ** 2).sum(axis=1)
         spectra = frames.analyse(without_drift(window, frames.times, np.sqrt(slow_powers)))
         rows = [band_rows(spectra, bins) for bins in self.bins[: self.n_judged]]
         bands = [LocalSpectra(*each) for each in zip(rows, self.whiteners, strict=False)]
         channel_excess = (rows[0] ** 2).mean(axis=2) / slow_powers
         evidence = self._gather(channel_excess, bands)
-        repeating = np.zeros(evidence.widespread.shape)
-        if (
-            where := np.nonzero(
-                (evidence.widespread + evidence.muscle) * evidence.raised.max(axis=0)
-            )
-        )[0].size:
-            matches = best_matches(window, np.sqrt(slow_powers), frames.centres, where)
-            repeating[where] = soft_exceedance(matches, _REPEATING_MATCH)
+        repeating = _repetition(window, np.sqrt(slow_powers), frames, evidence)
         certainty = evidence.certainty(repeating)
+        # The further frames only lend their evidence.
+        certainty *= frames.are_wanted
         doubtful = frames.at_samples(evidence.widespread * repeating > 0.5)
         n_records, n_channels, n_frames, n_bins = spectra.shape
         if not (active := np.flatnonzero(certainty.any(axis=(0, 1)))).size:

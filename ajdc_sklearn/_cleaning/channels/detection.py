@@ -22,6 +22,8 @@ _FAINT = 0.1
 # A channel is loud if this share of it is unexplained, with this many times the unexplained power
 # of the median channel.
 _LOUD_SHARE, _LOUD_POWER = 0.5, 16
+# Channels with this many times the median power may be explaining each other's noise.
+_SHARED_POWER = 6
 # A noisy channel with this many times the median power distorts the measures of the others.
 _GROSS_POWER = 25
 # A block may hold a pop if its unexplained power is this many times that of the median channel,
@@ -84,29 +86,44 @@ def find_bad(
     pairs: Pairs = []
     while len(channels.blocks) >= _FEWEST_BLOCKS and len(rows) >= _FEWEST_CHANNELS:
         rest = channels if len(rows) == len(filtered) else _select(channels, filtered, rows, sfreq)
-        covariance = rest.covariance(rest.weights)
-        bridged = _bridges(covariance)
+        # From here on, an index counts the rows that are left, or those that are judged.
+        bridged = _bridges(rest.covariance(rest.weights))
         pairs = [(int(rows[first]), int(rows[second])) for first, second in bridged]
-        places = np.setdiff1d(np.arange(len(rows)), [second for _, second in bridged])
-        if len(places) < _FEWEST_CHANNELS:
+        distinct = np.setdiff1d(np.arange(len(rows)), [second for _, second in bridged])
+        if len(judged := rows[distinct]) < _FEWEST_CHANNELS:
             break
-        unexplained, judged = _powers(rest.residuals(places, covariance)), rows[places]
-        levels = rest.levels[places]
-        found = _noisy_on_the_average(filtered[judged], rest.is_average, sfreq) | _noisy(
-            unexplained, levels
-        )
-        gross = {
-            place: why
-            for place, why in found.items()
-            if levels[place] > _GROSS_POWER * np.median(levels)
-        }
+        found, unexplained = _confirmed_noisy(rest, distinct)
+        for index, why in _noisy_on_the_average(filtered[judged], rest.is_average, sfreq).items():
+            found.setdefault(index, why)
+        levels = rest.levels[distinct]
+        gross = [index for index in found if levels[index] > _GROSS_POWER * np.median(levels)]
         if not gross:
-            found = _popping(unexplained, levels, unfiltered[judged], sfreq) | found
-        faults |= {int(judged[place]): why for place, why in (gross or found).items()}
+            for index, why in _popping(unexplained, levels, unfiltered[judged], sfreq).items():
+                found.setdefault(index, why)
+        faults |= {int(judged[index]): found[index] for index in gross or found}
         if not gross:
             break
         rows = np.setdiff1d(rows, list(faults))
     return flat | (faults if len(faults) <= _MOST_FAULTY * (~is_flat).sum() else {}), pairs
+
+
+def _confirmed_noisy(
+    channels: Channels, rows: np.ndarray, only_loud: bool = False
+) -> tuple[dict[int, str], np.ndarray]:
+    """The noisy ones among ``rows``, and the unexplained power of each by block.
+
+    A focal seizure would set a channel's regression, which then fails at all other times. So a
+    channel must also be noisy by the regression from the blocks in which it is quieter.
+    """
+    levels = channels.levels[rows]
+    unexplained = _powers(channels.residuals(rows, channels.covariance(channels.weights)))
+    if found := _noisy(unexplained, levels, only_loud):
+        suspects = rows[list(found)]
+        loudness = (channels.powers[:, suspects] / channels.levels[suspects]).sum(axis=1)
+        quieter = channels.covariance(channels.weights * (loudness <= np.median(loudness)))
+        again = _noisy(_powers(channels.residuals(rows, quieter)), levels, only_loud)
+        found = {index: why for index, why in found.items() if index in again}
+    return found, unexplained
 
 
 def _select(channels: Channels, filtered: np.ndarray, rows: np.ndarray, sfreq: float) -> Channels:
@@ -124,11 +141,9 @@ def _noisy_on_the_average(filtered: np.ndarray, is_known: bool, sfreq: float) ->
     if len(filtered) < FEWEST_DENSE:
         return {}
     channels, everyone = Channels(filtered - filtered.mean(axis=0), sfreq), np.arange(len(filtered))
-    if not is_known:
-        residuals = channels.residuals(everyone, channels.covariance(channels.weights))
-        if found := _noisy(_powers(residuals), channels.levels, only_loud=True):
-            return found
-    is_loud = channels.levels > _LOUD_POWER * np.median(channels.levels)
+    if not is_known and (found := _confirmed_noisy(channels, everyone, only_loud=True)[0]):
+        return found
+    is_loud = channels.levels > _SHARED_POWER * np.median(channels.levels)
     if is_loud.sum() < 2:
         return {}
     # The loud channels are predicted from the others alone, and against the average of those.

@@ -79,7 +79,8 @@ def examine_channels(
         if group.channels.is_average:
             averaged.append(rows)
             # MNE leaves a marked channel out of the average, so its fault has not spread.
-            spread += [rows] * any(not why.startswith(_MARKED) for why, _ in found.values())
+            if any(not why.startswith(_MARKED) for why, _ in found.values()):
+                spread.append(rows)
         usable = rows[is_good[rows] & ~group.leads & (group.channels.levels > 0)]
         if len(usable) > 1 and group.kind not in _INTRACRANIAL:
             predictors.append(learn_predictor(excerpt.signal.data, sfreq, usable, named is None))
@@ -92,6 +93,7 @@ def examine_channels(
             not spread
             and np.median(ratio(np.abs(excerpt.offsets), amplitudes)[good]) > COUPLED_OFFSET
         ):
+            # One of each bridged pair is repaired although it is good enough for the fit.
             levels, bridged = repair.weights @ excerpt.offsets, 1.0 * is_good[repair.rows]
             repair = CoupledRepair(repair.rows, repair.weights, [], sfreq, levels, bridged)
     if any(predictors):

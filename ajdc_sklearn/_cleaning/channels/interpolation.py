@@ -20,6 +20,14 @@ _MIRRORED = 0.5
 _LEAST_ESTIMATE = 0.05
 # The splines are not trusted if they miss the good channels by this many times their power.
 _LARGEST_MISS = 2.5
+# The ridge of the regression, as a share of each channel's power.
+_RIDGE = 1e-4
+# A block of a bad channel is dead under this share of the median power, and a regression takes
+# so many that are not. The blocks are dealt into two halves in runs of the third number.
+_DEAD_POWER, _FEWEST_LIVE_BLOCKS, _RUN_BLOCKS = 1e-6, 8, 4
+# A regression with under this share of the prior's power shows a lead that records nothing. A
+# prior without positions is rough, so there the share is smaller.
+_LEAST_OF_SPLINE, _LEAST_OF_MEAN = 0.4, 0.1
 
 
 def repair_weights(
@@ -114,7 +122,8 @@ def _spline_inverse(known: np.ndarray) -> np.ndarray:
 def _checked_splines(
     places: np.ndarray, good: np.ndarray, covariance: np.ndarray
 ) -> dict[int, np.ndarray]:
-    """None if they fail on the good channels, as with wrong places or a bipolar montage."""
+    """The weights for each placed channel that is not good. There are none if the splines fail
+    on the good channels, as with wrong places or a bipolar montage."""
     placed = np.flatnonzero(np.isfinite(places[:, 0]))
     known, wanted = np.intersect1d(placed, good), np.setdiff1d(placed, good)
     if len(known) < _FEWEST_PLACES:
@@ -138,21 +147,22 @@ def _refined(
     Noise and pops are independent of the other channels, so the regression sees past them.
     """
     powers = channels.powers[:, row]
-    live = powers > 1e-6 * np.median(channels.levels)
-    if live.sum() < 8:
+    live = powers > _DEAD_POWER * np.median(channels.levels)
+    if live.sum() < _FEWEST_LIVE_BLOCKS:
         return prior
     misses = np.mean((channels.blocks[:, row] - prior @ channels.blocks) ** 2, axis=1)
     weights = live * channels.weights / np.maximum(ratio(misses, np.median(misses[live])), 1)
-    target, sides = np.eye(len(prior))[row] - prior, np.arange(len(live)) // 4 % 2
+    target, sides = np.eye(len(prior))[row] - prior, np.arange(len(live)) // _RUN_BLOCKS % 2
     halves = [channels.covariance(weights * (sides == side)) for side in (0, 1)]
     fits = []
     for half in halves:
         inner = basis @ half @ basis.T
-        inner += np.diag(1e-4 * np.diag(inner) + 1e-300)
+        inner += np.diag(_RIDGE * np.diag(inner) + 1e-300)
         fits.append(np.linalg.solve(inner, basis @ half @ target) @ basis)
     covariance, step = halves[0] + halves[1], (fits[0] + fits[1]) / 2
     agreed = np.clip(ratio(fits[0] @ covariance @ fits[1], step @ covariance @ step), 0, 1)
     refined = prior + agreed * step
     # A lead that has come off records nothing, and its regression is no estimate.
     before, after = prior @ covariance @ prior, refined @ covariance @ refined
-    return prior if after < (0.4 if is_spline else 0.1) * before else refined
+    least = _LEAST_OF_SPLINE if is_spline else _LEAST_OF_MEAN
+    return prior if after < least * before else refined

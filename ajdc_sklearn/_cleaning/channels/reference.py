@@ -12,6 +12,9 @@ _REFERENCE_NAME = re.compile(r"(eeg\W*)?(v?ref\w*|vertex\W*ref\w*|[am][12]|nose)
 # A channel is zero if it never reaches this share of the median RMS amplitude. A file of integers
 # may store zero as a small constant.
 _ZERO = 0.02
+# A reference lies on the midline or down at an ear. These bounds are on the unit sphere. Elsewhere
+# a dead channel beside the reference would pass for it.
+_MIDLINE, _EAR_HEIGHT = 0.1, -0.25
 _N_NEIGHBOURS = 4
 # Around the reference the potentials fall to zero. So its neighbours have little power, beside
 # both the median channel and their own differences. The product of those two ratios is about 0.3
@@ -46,7 +49,8 @@ def find_reference(
 def _has_quiet_neighbours(
     covariance: np.ndarray, row: int, others: np.ndarray, places: np.ndarray
 ) -> bool:
-    if len(others) < 2 * _N_NEIGHBOURS or not np.isfinite(places[row, 0]):
+    sideways, _, height = places[row]
+    if len(others) < 2 * _N_NEIGHBOURS or not (abs(sideways) < _MIDLINE or height < _EAR_HEIGHT):
         return False
     near = others[np.argsort(-places[others] @ places[row])[:_N_NEIGHBOURS]]
     powers, among = np.diag(covariance), covariance[np.ix_(near, near)]

@@ -30,6 +30,9 @@ _BLOCK_SECONDS, _JUMP_AMPLITUDES = 0.125, 60
 # It must also be this many times the lower quartile of the ranges in the blocks to either side,
 # so that strong line noise, or a long burst, is no jump.
 _JUMP_CONTRAST, _N_SIDE_BLOCKS = 15, 4
+# If over this share of the channels jumps, and leaps by so many amplitudes from one sample to the
+# next, the amplifier has been reset. The other channels then have smaller steps of their own.
+_RESET_SHARE, _LEAP_AMPLITUDES = 1 / 3, 10
 
 
 def dropout_reach(sfreq: float) -> int:
@@ -85,7 +88,15 @@ def find_jumps(window: Window, amplitudes: np.ndarray) -> np.ndarray:
     padded = np.pad(ranges, [(0, 0), (0, 0), (_N_SIDE_BLOCKS, _N_SIDE_BLOCKS)], "reflect")
     around = sliding_window_view(padded, 2 * _N_SIDE_BLOCKS + 1, axis=2)[jumps]
     jumps[jumps] = ranges[jumps] > _JUMP_CONTRAST * np.quantile(around, 0.25, axis=1)
-    return np.repeat(jumps, np.diff(bounds), axis=2)
+    jumps = np.repeat(jumps, np.diff(bounds), axis=2)
+    is_watched = np.isfinite(amplitudes)
+    records, times = np.nonzero(
+        jumps[..., 1:].sum(axis=1) > max(1, _RESET_SHARE * is_watched.sum())
+    )
+    leaps = np.abs(window.samples[records, :, times + 1] - window.samples[records, :, times])
+    is_reset = (leaps > _LEAP_AMPLITUDES * amplitudes).sum(axis=1) > _RESET_SHARE * is_watched.sum()
+    jumps[records[is_reset], :, times[is_reset] + 1] |= is_watched
+    return jumps
 
 
 def block_ranges(window: Window) -> tuple[np.ndarray, np.ndarray]:

@@ -33,7 +33,8 @@ class Frames:
     """The frames that cover a window's wanted times, ``overlap`` of them on each sample.
 
     ``n_neighbours`` further frames are added on each side. ``times`` are the samples of the
-    window that the frames read, and ``centres`` the middle of each frame.
+    window that the frames read, and ``centres`` the middle of each frame. Those that
+    ``are_wanted`` hold a wanted time.
     """
 
     def __init__(self, window: Window, n_bins: int, overlap: int, n_neighbours: int = 0) -> None:
@@ -44,6 +45,9 @@ class Frames:
         centres = window.grid(hop_seconds, first, last)
         self.centres = centres[(centres > first) & (centres < last)]
         self._starts = self.centres - half
+        self.are_wanted = (self._starts < self._wanted.stop) & (
+            self._starts + self._length > self._wanted.start
+        )
         start, stop = int(self._starts[0]), int(self._starts[-1]) + self._length
         self._padding = before, after = max(-start, 0), max(stop - window.n_times, 0)
         # The samples that are mirrored must be read too, even if no frame holds them.

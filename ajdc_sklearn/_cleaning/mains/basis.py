@@ -16,6 +16,9 @@ HALF_WIDTH_HZ = 1.2
 # A wave is left out if under this share of it is new, as at the Nyquist frequency, where sine and
 # cosine are one.
 _LEAST_NEW = 0.2
+# In a short frame, two lines may share waves. Under this singular value of their leakage they
+# cannot be told apart, and the stronger line takes what they share.
+_LEAST_DISTINCT = 0.01
 # A frame needs this many samples for each coefficient.
 _SAMPLES_PER_COEFFICIENT = 1.5
 
@@ -32,12 +35,14 @@ class Line(NamedTuple):
 class Basis(NamedTuple):
     """``analysis`` ``(length, n_columns)`` gives the coefficients of all ``lines``, and leaves
     white noise white. ``synthesis`` ``(n_rows, length)`` goes back from the low orders.
-    ``leakage`` is their product: how one line shows in the coefficients of another."""
+    ``leakage`` is their product: how one line shows in the coefficients of another. ``joint`` goes
+    from the coefficients to the low orders of all lines, without that leakage, or else is zero."""
 
     lines: list[Line]
     analysis: np.ndarray
     synthesis: np.ndarray
     leakage: np.ndarray
+    joint: np.ndarray
 
 
 @lru_cache(maxsize=12)
@@ -53,7 +58,11 @@ def frame_basis(length: int, lines: tuple[float, ...], sfreq: float) -> Basis | 
     if not found:
         return None
     analysis, synthesis = np.hstack(analyses), np.vstack(syntheses)
-    return Basis(found, analysis, synthesis, synthesis @ analysis)
+    leakage, joint = synthesis @ analysis, np.zeros((n_columns, n_rows))
+    low = np.concatenate([c.start + np.arange(rows.stop - rows.start) for _, c, rows in found])
+    if linalg.svdvals(leakage[:, low]).min() > _LEAST_DISTINCT:
+        joint[low] = np.linalg.inv(leakage[:, low])
+    return Basis(found, analysis, synthesis, leakage, joint)
 
 
 def _line_basis(length: int, line: float, sfreq: float) -> tuple[np.ndarray, np.ndarray] | None:

@@ -15,7 +15,8 @@ NOMINAL = (50.0, 60.0)
 # Hertz beside a line: within which it is sought, and out to which its floor is read.
 _SEARCH_HZ, _FLOOR_HZ = 0.6, 5.0
 _SEGMENT_SECONDS, _MOST_SEGMENTS = 2.0, 100
-_N_HARMONICS = 9
+# The harmonics that are sought. Beyond the second number, none comes with the fundamental alone.
+_N_HARMONICS, _HIGHEST_LONE = 9, 3
 # An alias under the first frequency could be a brain rhythm, and counts only in the components in
 # which it is narrow and steady. Under the second it is left alone.
 _AMONG_RHYTHMS_HZ, _LOWEST_ALIAS_HZ = 45.0, 5.0
@@ -63,8 +64,12 @@ def find_mains(
     # The other frequency, as from a screen, counts if its fundamental is no harmonic of the first.
     lines = dict(found[best])
     for hertz, others in found.items():
-        new = {line: excess for line, excess in others.items() if not _is_among(line, found[best])}
-        if _is_among(_folded(hertz, sfreq), new):
+        new = {
+            line: excess
+            for line, excess in others.items()
+            if not spectrum.is_among(line, found[best])
+        }
+        if spectrum.is_among(_folded(hertz, sfreq), new):
             lines |= new
     strongest_first = sorted(lines, key=lines.__getitem__, reverse=True)
     components = zip(*map(spectrum.components, strongest_first), strict=True)
@@ -75,10 +80,6 @@ def find_mains(
 def _folded(frequency: float, sfreq: float) -> float:
     """Where a frequency shows after sampling."""
     return abs((frequency + sfreq / 2) % sfreq - sfreq / 2)
-
-
-def _is_among(frequency: float, lines: Iterable[float]) -> bool:
-    return any(abs(frequency - line) < HALF_WIDTH_HZ for line in lines)
 
 
 class _Spectrum:
@@ -99,7 +100,7 @@ class _Spectrum:
         fundamental, fundamental_power = nominal, 0.0
         for order in range(1, _N_HARMONICS + 1):
             folded = _folded(order * fundamental, self._sfreq)
-            if folded < _LOWEST_ALIAS_HZ or _is_among(folded, lines):
+            if folded < _LOWEST_ALIAS_HZ or self.is_among(folded, lines):
                 continue
             peak = self._peak(folded)
             is_alias = order * nominal > self._sfreq / 2
@@ -110,11 +111,21 @@ class _Spectrum:
                 fundamental_power = peak.power
             # An alias has passed the amplifier's filter, so it does not come alone, nor is it
             # stronger than the fundamental. A steady-state response may be both.
-            is_stronger = folded < _AMONG_RHYTHMS_HZ and peak.power > fundamental_power
-            if order > 1 and is_alias and (is_stronger or not lines):
+            is_unlikely = peak.power > fundamental_power or (
+                order > _HIGHEST_LONE and len(lines) < 2
+            )
+            if (
+                order > 1
+                and is_alias
+                and (not lines or (folded < _AMONG_RHYTHMS_HZ and is_unlikely))
+            ):
                 continue
             lines[peak.frequency] = peak.excess
         return lines
+
+    def is_among(self, frequency: float, lines: Iterable[float]) -> bool:
+        """Whether a frequency is treated with one of the lines, or cannot be resolved from it."""
+        return any(abs(frequency - line) < max(HALF_WIDTH_HZ, 2 * self._freqs[1]) for line in lines)
 
     def components(
         self, line: float, is_alias: bool = False

@@ -66,13 +66,12 @@ class Mains(Stage):
 
     def _line_noise(self, coefficients: np.ndarray, basis: Basis) -> np.ndarray:
         """The low orders to remove, from ``(n_frames, n_records, n_channels, n_columns)``."""
-        noise = np.zeros((*coefficients.shape[:3], len(basis.synthesis)))
+        # The lines leak into one another, which would raise their floors. Until a line's turn has
+        # come, all that its low orders hold is taken for its noise.
+        noise = coefficients @ basis.joint
         for number, columns, rows in basis.lines:
-            # A stronger line leaks into this one, and would raise its floor.
-            stronger = slice(rows.start)
-            own = (
-                coefficients[..., columns] - noise[..., stronger] @ basis.leakage[stronger, columns]
-            )
+            noise[..., rows] = 0
+            own = coefficients[..., columns] - noise @ basis.leakage[:, columns]
             noise[..., rows] = self._of_line(number, own, rows.stop - rows.start)
         return noise
 

@@ -28,7 +28,9 @@ class Evidence:
     places: np.ndarray | None = None
     is_potential: bool = True
     local_removal: bool = False
-    _filtered: dict[tuple[float, float], np.ndarray] = field(default_factory=dict)
+    _filtered: dict[tuple[float, float], tuple[np.ndarray, np.ndarray]] = field(
+        default_factory=dict
+    )
 
     @property
     def n_sources(self) -> int:
@@ -62,13 +64,19 @@ class Evidence:
 
     def filtered(self, low: float, high: float) -> np.ndarray:
         """The sources, band-passed and standardized, end to end."""
+        return self._standardized(low, high)[0]
+
+    def deviations(self, low: float, high: float) -> np.ndarray:
+        """The standard deviations that ``filtered`` has divided by."""
+        return self._standardized(low, high)[1]
+
+    def _standardized(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         if (low, high) not in self._filtered:
             joined = band_passed(self.blocks, self.sfreq, low, high)
             joined -= joined.mean(axis=1, keepdims=True)
-            joined *= ratio(
-                np.ones(1), np.sqrt(np.einsum("ij,ij->i", joined, joined) / joined.shape[1])
-            )[:, None]
-            self._filtered[low, high] = joined
+            deviations = np.sqrt(np.einsum("ij,ij->i", joined, joined) / joined.shape[1])
+            joined *= ratio(np.ones(1), deviations)[:, None]
+            self._filtered[low, high] = joined, deviations
         return self._filtered[low, high]
 
     def mean_wave(self, course: np.ndarray, half: int) -> np.ndarray:

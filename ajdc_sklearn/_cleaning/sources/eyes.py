@@ -1,11 +1,11 @@
-"""The detector of blinks and eye movements, and what keeps it from slow waves of the brain."""
+"""The detector of blinks and eye movements."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from ..arithmetic import ratio, robust_deviation
+from .brain_waves import mean_swing, negative_transients, rhythmicity, wave_band
 from .evidence import Evidence
 from .scores import Verdict, above, kurtosis, share_above, unseen, with_reference
 
@@ -29,10 +29,18 @@ _OCULAR_RATIO = 1.2
 # Slow power as a multiple of the median channel's: that of steady eye activity, and the squared
 # height of sparse swings. Once the eyes are known to move, a further source needs a share of it.
 _STEADY_POWER, _SWING_POWER, _FURTHER_SHARE = 8.0, 45.0, 0.25
-# Activity that never pauses may be frontal delta. It counts as ocular only if its amplitude falls
-# by this ratio away from the eyes, and if it is no rhythm: its autocorrelation stays under a
-# bound at the periods of delta waves, in seconds.
-_STEADY_RATIO, _RHYTHMIC_CORRELATION, _DELTA_PERIODS = 1.6, 0.3, (0.25, 1.2)
+# Frontal delta and discharges may peak at the eyes too. So the activity of all sources together
+# must fall by this ratio away from the eyes.
+_STEEP_RATIO = 1.6
+# The autocorrelation of a rhythm: between the swings, which are clipped at so many robust
+# deviations, and with them.
+_RHYTHM_AT_REST, _CLIP_DEVIATIONS, _RHYTHM_OF_SWINGS = 0.3, 3, 0.4
+# The shares of a mean swing's power that may lie outside the ocular sources, and outside one
+# fixed field. A blink has about 0.02 of each, while a wave of the brain travels over the head.
+_MOST_OUTSIDE, _MOST_TRAVELLING = 0.25, 0.08
+# With fewer channels than this, a blink itself fills much of what they can show.
+_FEWEST_FOR_A_FIELD = 8
+_NEGATIVE = "its waves are negative and shaped like K-complexes or discharges"
 
 
 class _Montage(NamedTuple):
@@ -71,32 +79,42 @@ def eyes(evidence: Evidence) -> Verdict:
     reasons = [
         f"{s:.0%} of power under 5 Hz, kurtosis {k:.1f}" for s, k in zip(slow, sparse, strict=True)
     ]
-    cortical, steady = _brain_transients(evidence, filtered), np.zeros(len(slow), dtype=bool)
-    delta = steady.copy()
+    is_negative, is_steady = negative_transients(evidence), False
     if (montage := _montage(evidence)) is None:
         swings = np.minimum(
             share_above(slow, _SLOW_SHARE_OF_SWINGS), above(sparse, _SPARSE_KURTOSIS)
         )
         steps = np.minimum(share_above(slow, _SLOW_SHARE_OF_STEPS), _steps(evidence))
-        scores = np.maximum(swings, steps)
+        verdict = Verdict(np.maximum(swings, steps), reasons)
     else:
         ocular = montage.steepness(montage.amplitudes)
         likely = np.minimum(above(ocular, _OCULAR_RATIO), share_above(slow, _SLOW_SHARE))
-        steady[:] = _is_ocular_at_rest(evidence, montage, power, slow > _SLOW_SHARE)
-        scores, sizes = _score_by_size(montage, power, sparse, likely, True)
-        delta = _score_by_size(montage, power, sparse, likely, bool(steady.any()))[0] <= 0.5
-        cortical &= (ocular < _OCULAR_RATIO) | (montage.two_sidedness() < 0.5)
-        reasons = [
-            f"{reason}, pattern {steepness:.1f} times as strong at the eyes as away from them, "
-            f"{times:.1f} times a usual channel's slow power"
-            for reason, steepness, times in zip(reasons, ocular, sizes, strict=True)
-        ]
-    verdict = Verdict(scores, reasons)
-    verdict.spare(delta, "it never pauses, and its field or its rhythm is that of frontal delta")
-    verdict = with_reference(verdict, evidence, _BAND, "eog")
-    steady |= verdict.scores > np.maximum(scores, 0.5)  # An EOG channel vouches for them.
-    verdict.spare(cortical, "its waves are negative and shaped like K-complexes or discharges")
-    return verdict._replace(steady=steady)
+        sizes, together = _sizes(montage, power, likely > 0.5)
+        # Size times kurtosis is the squared height of sparse swings, however rare they are.
+        by_swings = _with_further(likely, np.zeros(len(sizes)), sizes * sparse)
+        by_size = above(np.minimum(together, sizes / _FURTHER_SHARE), _STEADY_POWER)
+        verdict = Verdict(
+            _with_further(likely, by_size, sizes * sparse),
+            [
+                f"{reason}, pattern {steepness:.1f} times as strong at the eyes as away from them, "
+                f"{times:.1f} times a usual channel's slow power"
+                for reason, steepness, times in zip(reasons, ocular, sizes, strict=True)
+            ],
+        )
+        if not (is_steady := _is_ocular_at_rest(evidence, montage, power, slow > _SLOW_SHARE)):
+            why = "it never pauses, and its field or its rhythm is that of frontal delta"
+            verdict.spare(by_swings <= 0.5, why)
+        is_negative &= (ocular < _OCULAR_RATIO) | (montage.two_sidedness() < 0.5)
+    verdict.spare(is_negative, _NEGATIVE)
+    why = "its swings are rhythmic or travel over the head, as delta waves and discharges do"
+    verdict.spare(_swings_like_the_brain(evidence, montage, verdict.scores > 0.5), why)
+
+    with_lead = with_reference(verdict, evidence, _BAND, "eog")
+    with_lead.spare(is_negative, _NEGATIVE)
+    # A source that an EOG channel vouches for is ocular at all times.
+    return with_lead._replace(
+        steady=is_steady | (with_lead.scores > np.maximum(verdict.scores, 0.5))
+    )
 
 
 def _montage(evidence: Evidence) -> _Montage | None:
@@ -129,27 +147,55 @@ def _is_ocular_at_rest(
     deviations = robust_deviation(courses)
     parts = montage.amplitudes[:, is_slow] ** 2 * power[is_slow] * deviations**2
     strongest = parts.max(axis=0).argmax()
-    course = courses[strongest].clip(*(3 * deviations[strongest] * np.array([-1, 1])))
-    first, last = (round(period * evidence.sfreq) for period in _DELTA_PERIODS)
-    products = signal.correlate(course, course, method="fft")[len(course) - 1 :]
-    is_rhythm = products[first:last].max(initial=0) > _RHYTHMIC_CORRELATION * products[0]
-    return bool(montage.steepness(np.sqrt(parts.sum(axis=1))) > _STEADY_RATIO and not is_rhythm)
+    limit = _CLIP_DEVIATIONS * deviations[strongest]
+    is_rhythm = (
+        rhythmicity(courses[strongest].clip(-limit, limit), evidence.sfreq) > _RHYTHM_AT_REST
+    )
+    return bool(montage.steepness(np.sqrt(parts.sum(axis=1))) > _STEEP_RATIO and not is_rhythm)
 
 
-def _score_by_size(
-    montage: _Montage, power: np.ndarray, sparse: np.ndarray, likely: np.ndarray, is_steady: bool
+def _swings_like_the_brain(
+    evidence: Evidence, montage: _Montage | None, found: np.ndarray
+) -> np.ndarray:
+    """Judge each source that was ``found`` by what all channels show when it swings."""
+    spared, patterns = np.zeros(len(found), dtype=bool), evidence.comparable_patterns
+    for source in np.flatnonzero(found).tolist():
+        course = evidence.filtered(*_BAND)[source]
+        spared[source] = rhythmicity(course, evidence.sfreq) > _RHYTHM_OF_SWINGS
+        if patterns is None or len(patterns) < _FEWEST_FOR_A_FIELD:
+            continue
+        swing = mean_swing(evidence.filtered(*wave_band(evidence)), course, evidence.sfreq)
+        fields = (patterns - np.median(patterns, axis=0)) * evidence.deviations(
+            *wave_band(evidence)
+        )
+        whole, outside = fields @ swing, fields * ~found @ swing
+        powers = np.linalg.svd(whole, compute_uv=False) ** 2
+        is_fixed = powers[1:].sum() <= _MOST_TRAVELLING * powers.sum()
+        is_steep = (
+            montage is not None and montage.steepness(np.linalg.norm(whole, axis=1)) > _STEEP_RATIO
+        )
+        spared[source] |= np.sum(outside**2) > _MOST_OUTSIDE * powers.sum() or not (
+            is_fixed or is_steep
+        )
+    return spared
+
+
+def _sizes(
+    montage: _Montage, power: np.ndarray, is_likely: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The scores of the ``likely`` sources that are large enough, and each source's power at its
-    strongest channel over that of the unlikely ones at the median channel."""
-    parts, is_likely = montage.amplitudes**2 * power, likely > 0.5
+    """Each source's power at its strongest channel, and that of the likely ones together, over
+    that of the others at the median channel."""
+    parts = montage.amplitudes**2 * power
     usual = np.median(parts @ ~is_likely)
-    sizes, together = ratio(parts.max(axis=0), usual), ratio((parts @ is_likely).max(), usual)
-    # Size times kurtosis is the squared height of sparse swings, however rare they are.
-    steady, tall = is_steady * np.minimum(together, sizes / _FURTHER_SHARE), sizes * sparse
-    scores = np.minimum(likely, np.maximum(above(steady, _STEADY_POWER), above(tall, _SWING_POWER)))
-    if (scores > 0.5).any():
-        scores = np.maximum(scores, np.minimum(likely, above(tall, _FURTHER_SHARE * _SWING_POWER)))
-    return scores, sizes
+    return ratio(parts.max(axis=0), usual), ratio((parts @ is_likely).max(), usual)
+
+
+def _with_further(likely: np.ndarray, by_size: np.ndarray, swing_power: np.ndarray) -> np.ndarray:
+    """The scores of the likely sources that are large or swing high, and then of further ones."""
+    scores = np.minimum(likely, np.maximum(by_size, above(swing_power, _SWING_POWER)))
+    if not (scores > 0.5).any():
+        return scores
+    return np.maximum(scores, np.minimum(likely, above(swing_power, _FURTHER_SHARE * _SWING_POWER)))
 
 
 def _steps(evidence: Evidence) -> np.ndarray:
@@ -157,25 +203,3 @@ def _steps(evidence: Evidence) -> np.ndarray:
     speed = np.diff(evidence.filtered(1, min(20, evidence.top)), axis=1)
     speed = ratio(speed, speed.std(axis=1, keepdims=True))
     return above(kurtosis(speed), _STEP_KURTOSIS)
-
-
-def _brain_transients(evidence: Evidence, filtered: np.ndarray) -> np.ndarray:
-    """Whether the largest waves are negative where the source is strongest, and either sharp, or
-    widespread with a rebound. A blink is positive there, since the cornea is."""
-    patterns, found = evidence.comparable_patterns, np.zeros(evidence.n_sources, dtype=bool)
-    if patterns is None or not evidence.is_potential or len(patterns) < 6:
-        return found
-    patterns = patterns - np.median(patterns, axis=0)
-    signs = np.sign(patterns[np.abs(patterns).argmax(axis=0), np.arange(evidence.n_sources)])
-    broad = evidence.filtered(1, min(30, evidence.top))
-    skewness = signs * np.einsum("ij,ij,ij->i", broad, broad, broad) / broad.shape[1]
-    breadth = ratio((patterns**2).sum(axis=0) ** 2, len(patterns) * (patterns**4).sum(axis=0))
-    # Blinks of the right sign show that the polarity has not been turned.
-    upright = (skewness > 1).any()
-    half = round(0.5 * evidence.sfreq)
-    for source in np.flatnonzero(skewness < -0.3):
-        wave = evidence.mean_wave(-signs[source] * broad[source], half)
-        lopsided = np.sum((wave - wave[::-1]) ** 2) > 0.03 * np.sum(wave**2)
-        sharp = np.sum(wave > wave.max() / 2) < 0.07 * evidence.sfreq
-        found[source] = sharp or (lopsided and (upright or breadth[source] > 0.17))
-    return found

@@ -40,6 +40,9 @@ STEADY_LEVEL_SECONDS, _WANDERING_LEVEL_SECONDS = 4.0, 1.5
 _WANDERING_POWER = 0.004
 # The power of a swing of the eyes is that of the bins at 0 and 4 Hz.
 _N_SWING_BINS = 2
+# That of a typical swing is read at this quantile of the frames. The floor under which the source
+# is spared is at most this share of it, since constant blinking raises the median.
+_SWING_QUANTILE, _LARGEST_FLOOR = 0.98, 0.25
 # Samples whose frames are held at once.
 _LEARNING_SIZE = 2**17
 
@@ -50,8 +53,9 @@ class Gate:
 
     ``sources`` numbers the rows, if they are not all of a separation's sources. ``level_seconds``
     is the half width of the regression for the level, which stays; see ``saved_gates`` for None.
-    ``swing_power`` is the median slow power of a source that is artifact only in its swings. It is
-    removed only as far as a frame exceeds ``swing_floor`` times that.
+    For a source that is artifact only in its swings, ``swing_power`` has a row of its slow power in
+    the median frame and in a swing. It is removed only as far as a frame exceeds ``swing_floor``
+    times the first, or a share of the second if that is less.
     """
 
     sfreq: float
@@ -84,7 +88,8 @@ class Gate:
         if self.swing_power is None:
             return np.ones(spectra.shape[:-1])
         power = (np.abs(spectra[..., :_N_SWING_BINS]) ** 2).sum(axis=-1)
-        return np.maximum(1 - ratio(self.swing_floor * self.swing_power[:, None], power), 0)
+        floors = (self.swing_power * [self.swing_floor, _LARGEST_FLOOR]).min(axis=1, keepdims=True)
+        return np.maximum(1 - ratio(floors, power), 0)
 
     def artifact(self, spectra: np.ndarray) -> np.ndarray:
         """The part of ``(..., n_sources, n_frames, n_bins)`` that exceeds the background."""
@@ -99,12 +104,12 @@ def learn_gate(
     step = max(1, _LEARNING_SIZE // sum(block.shape[1] for block in blocks))
     rows = [slice(start, start + step) for start in range(0, len(kinds), step)]
     parts = [_learn([block[some] for block in blocks], sfreq, kinds[some]) for some in rows]
-    background, drift_gain, usual_slow = (
+    background, drift_gain, slow_powers = (
         np.concatenate(values) for values in zip(*parts, strict=True)
     )
     wanders = _level_wanders([block[drift_gain > 0] for block in blocks], sfreq)
     seconds = _WANDERING_LEVEL_SECONDS if wanders else STEADY_LEVEL_SECONDS
-    return Gate(sfreq, background, drift_gain, None, seconds, swinging * usual_slow)
+    return Gate(sfreq, background, drift_gain, None, seconds, swinging[:, None] * slow_powers)
 
 
 def _level_wanders(blocks: list[np.ndarray], sfreq: float) -> bool:
@@ -141,7 +146,8 @@ def _learn(
     lowest, near = power[..., 0], slice(_SMOOTHING_BINS)
     taken = _gains(power[..., near], background[:, None, near])[..., 0] * lowest
     drift_gain = np.interp(ratio(taken.sum(1), lowest.sum(1)), _DRIFT_SHARES, [0, 1])
-    return background, drift_gain, np.median(power[..., :_N_SWING_BINS].sum(axis=2), axis=1)
+    slow = power[..., :_N_SWING_BINS].sum(axis=2)
+    return background, drift_gain, np.quantile(slow, [0.5, _SWING_QUANTILE], axis=1).T
 
 
 def _frame_powers(stack: np.ndarray, sfreq: float) -> np.ndarray:

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import signal
 
 from ..arithmetic import ratio
-from ..blocks import band_passed
 from .evidence import Evidence
 from .scores import Verdict, above, kurtosis, share_above, unseen, with_reference
 
@@ -29,9 +28,10 @@ _SKEWNESS, _KURTOSIS = 0.5, 2
 _WHOLE_SHARE, _LOCAL_SHARE = 0.4, 0.15
 # At half its height, an R wave lasts about 30 ms, and a sharp wave of the brain longer than this.
 _WIDEST_SECONDS = 0.05
-# The heart is far away, so its field is nearly a linear gradient across the head. A gradient must
-# explain this share of a pattern, if so many channels have positions.
-_GRADIENT_SHARE, _FEWEST_PLACES = 0.75, 12
+# The heart is far away, so its field is nearly a horizontal gradient across the head, or else comes
+# through the reference. One of these must explain this share of a pattern, if so many channels
+# have positions.
+_GRADIENT_SHARE, _FEWEST_PLACES = 0.85, 12
 # Sources count as the heartbeat only if their removal leaves under this share of its amplitude.
 _MOST_LEFT = 0.5
 
@@ -115,15 +115,18 @@ def _width(beat: np.ndarray, before: int) -> float:
 
 
 def _gradient_shares(evidence: Evidence) -> np.ndarray:
-    """The share of each pattern that a constant and a linear gradient explain; 1 if unknown."""
+    """The share of each pattern that a constant explains, or that a horizontal gradient explains of
+    the rest, whichever is larger; 1 if there are too few positions."""
     places, patterns = evidence.places, evidence.comparable_patterns
     if places is None or patterns is None or not evidence.is_potential:
         return np.ones(evidence.n_sources)
     if (placed := np.isfinite(places[:, 0])).sum() < _FEWEST_PLACES:
         return np.ones(evidence.n_sources)
-    basis = np.linalg.qr(np.c_[np.ones(placed.sum()), places[placed]])[0]
-    explained = ((basis.T @ patterns[placed]) ** 2).sum(axis=0)
-    return ratio(explained, (patterns[placed] ** 2).sum(axis=0))
+    basis = np.linalg.qr(np.c_[np.ones(placed.sum()), places[placed, :2]])[0]
+    explained, whole = (basis.T @ patterns[placed]) ** 2, (patterns[placed] ** 2).sum(axis=0)
+    return np.maximum(
+        ratio(explained[0], whole), ratio(explained[1:].sum(axis=0), whole - explained[0])
+    )
 
 
 def _heartbeat_left(evidence: Evidence, removed: np.ndarray, beats: np.ndarray) -> float:
@@ -134,7 +137,7 @@ def _heartbeat_left(evidence: Evidence, removed: np.ndarray, beats: np.ndarray) 
     if (patterns := evidence.comparable_patterns) is None or len(beats) < _FEWEST_BEATS:
         return 0.0
     half = round(_BEFORE * evidence.sfreq)
-    sources = band_passed(evidence.blocks, evidence.sfreq, *_QRS_BAND)
+    sources, patterns = evidence.filtered(*_QRS_BAND), patterns * evidence.deviations(*_QRS_BAND)
     even, odd = (
         sources[:, beats[i::2, None] + np.arange(-half, half)].mean(axis=1) for i in (0, 1)
     )
