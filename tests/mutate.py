@@ -125,9 +125,13 @@ def main():
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--again", type=Path, help="the output of a run, to retry its survivors")
     arguments = parser.parse_args()
     os.chdir(ROOT)
     mutants = random.Random(arguments.seed).sample(find_mutants(arguments.folder), arguments.count)
+    if arguments.again:
+        earlier = arguments.again.read_text().splitlines()
+        mutants = [mutant for mutant in mutants if f"SURVIVED {mutant}" in earlier]
     # All are written out first, so that the source may be edited while the tests run.
     sources = [(mutant, mutant.path.read_bytes(), mutant.source()) for mutant in mutants]
     copies = Queue()

@@ -73,7 +73,9 @@ def findings(
             "mains": {"frequency": model.mains_, "lines": model.mains_lines_.round(2).tolist()},
             "bad_channels": dict(model.bad_channels_),
             "dropouts": {name: round(s, 3) for name, s in log.dropout_seconds().items()},
-            "interpolated": {name: round(s, 3) for name, s in log.interpolated_seconds().items()},
+            "interpolated": {
+                name: rows.round(3).tolist() for name, rows in log.interpolated_spans().items()
+            },
             "bursts": {
                 "unrepaired_seconds": float(np.diff(spans).sum().round(3)),
                 "unrepaired": spans.tolist(),
@@ -115,11 +117,15 @@ def describe(found: dict[str, Any]) -> list[str]:
         lines.append(f"mains: {mains['frequency']:g} Hz, with lines at {peaks} Hz")
     lines += [f"bad channel {name}: {why}" for name, why in found.get("bad_channels", {}).items()]
     for name, seconds in found.get("dropouts", {}).items():
-        lines.append(f"channel {name}: saturated or stuck for {seconds:.1f} s, and left so there")
+        lines.append(f"channel {name}: saturated or stuck for {seconds:.1f} s")
+    for name, spans in found.get("interpolated", {}).items():
+        lines.append(f"channel {name}: interpolated for {np.diff(spans).sum():.1f} s")
     for source in sources["removed"] if sources else ():
         lines.append(f"source {source['index']}: {'; '.join(source['reasons'])}")
     if (bursts := found.get("bursts")) and bursts["unrepaired"]:
         lines.append(f"past repair, marked BAD_unrepaired: {bursts['unrepaired_seconds']:.1f} s")
+    if bursts and (kept := bursts["kept_repeating"]):
+        lines.append(f"large, repeating waves, kept in doubt: {np.diff(kept).sum():.1f} s")
     return lines
 
 

@@ -46,8 +46,8 @@ def stage_findings(cleaner: Cleaner, log: CleaningLog) -> str:
     }
     for name, seconds in log.dropout_seconds().items():
         rows[f"Dropouts of {name}"] = f"saturated or stuck for {seconds:.1f} s"
-    for name, seconds in log.interpolated_seconds().items():
-        rows[f"Repair of {name}"] = f"interpolated for {seconds:.1f} s"
+    for name, repairs in log.interpolated_spans().items():
+        rows[f"Repair of {name}"] = f"interpolated at {_listed(repairs)}"
     rows["Bursts"] = (
         f"past repair for {np.diff(spans).sum():.1f} s, marked BAD_unrepaired at {_listed(spans)}"
         if len(spans)

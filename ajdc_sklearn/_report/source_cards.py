@@ -59,7 +59,7 @@ def source_cards(
 def source_summary(remover: ArtifactRemover, separator: Separator) -> str:
     removed, total = remover._excluded(), len(separator.components_)
     if not len(removed):
-        return f"<b>Nothing was removed</b>: all {total} sources were kept."
+        return f"<b>Nothing was removed</b> as a source: all {total} sources were kept."
     causes: dict[str, list[str]] = {}
     for source in removed:
         cause = (

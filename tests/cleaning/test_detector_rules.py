@@ -138,10 +138,21 @@ def test_a_swing_must_lie_in_the_ocular_sources(share, found):
     assert (judge("eog", *sources, patterns=fields)[0] > 0.5) == found
 
 
-@pytest.mark.parametrize(("period", "found"), [(0.5, False), (1.1, False), (1.4, True)])
-def test_swings_at_the_pace_of_delta_waves_are_spared(period, found):
-    score, reason, _ = judge("eog", bumps(period, 0.06) * (TIMES < 15))
-    assert (score > 0.5, "rhythmic" in reason) == (found, not found)
+@pytest.mark.parametrize("period", [0.33, 0.5, 1])
+def test_a_train_of_waves_is_spared_and_one_of_blinks_is_not(period):
+    during = TIMES < 8
+    score, reason, _ = judge("eog", np.sin(2 * np.pi * TIMES / period) * during)
+    assert (score, reason.endswith("as delta waves are")) == (0.4, True)
+    assert judge("eog", bumps(period, 0.06) * during + BLINKS * ~during)[0] > 0.5
+
+
+def test_a_flutter_of_the_eyelids_is_known_by_its_steep_field():
+    train = 30 * np.sin(2 * np.pi * 3 * TIMES) * (TIMES < 4)
+    assert judge("eog", train, patterns=[EYES])[0] > 0.5
+    assert judge("eog", train, patterns=[pattern(Fp1=1, Fp2=1, F3=0.55, F4=0.55)])[0] < 0.5
+    pulses = 30 * bumps(0.5, 0.06) * (TIMES < 8)
+    assert judge("eog", pulses, patterns=[pattern(Fp1=1, Fp2=1, F3=0.55)])[0] > 0.5
+    assert judge("eog", pulses, patterns=[pattern(Fp1=1, Fp2=1, F3=0.7)])[0] < 0.5
 
 
 def k_complex(lags):
@@ -250,6 +261,12 @@ def test_muscle_rises_above_20_hz(rise, in_bursts, found):
     score, reason, _ = judge("muscle", with_rise(rise, in_bursts))
     assert figures(reason)[0] == pytest.approx(rise, rel=0.15)
     assert (score > 0.5) == found
+
+
+@pytest.mark.parametrize(("peak", "found"), [(4, True), (20, False)])
+def test_a_fast_rhythm_in_a_source_of_muscle_is_spared(peak, found):
+    rhythm = (peak * 13 * 6 / 12) ** 0.5 * noise(18, 24, seed=2)
+    assert (judge("muscle", with_rise(13, False) + rhythm)[0] > 0.5) == found
 
 
 def test_local_removal_takes_weaker_muscle_if_it_is_focal():

@@ -17,6 +17,7 @@ from .simulation import (
     brain,
     error,
     hum,
+    spoil,
     streamed,
 )
 
@@ -113,7 +114,7 @@ def test_an_annotation_that_names_a_channel_has_it_interpolated_there(model):
 
 
 def test_a_channel_that_is_annotated_throughout_is_bad_and_the_others_are_fitted():
-    raw = as_raw(brain() + blinks(8000))
+    raw = as_raw(spoil(brain() + blinks(8000), "noisy"))
     cleaner = Cleaner().fit(raw.set_annotations(mne.Annotations(0, 40, "BAD", ch_names=[["C3"]])))
     assert cleaner.bad_channels_ == {"C3": "marked as bad"}
     assert error(cleaner.transform(raw).T, brain()) < 0.25 * error(raw.get_data(), brain())

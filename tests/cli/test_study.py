@@ -181,3 +181,18 @@ def test_every_devices_file_goes_through_with_no_options(recordings, capsys):
         assert (
             0.3 < np.median(np.abs(after.get_data())) / np.median(np.abs(before.get_data())) < 1.2
         )
+
+
+def test_a_repair_for_a_time_and_a_seizure_are_listed_everywhere(capsys):
+    X = brain(60)
+    X[8, 1000:3000] = 0
+    X[:, 6000:7800] += 10 * np.tile(brain(0.3, seed=5), 30)
+    mne.io.RawArray(X, INFO).save("in_raw.fif")
+    assert clean("in_raw.fif -o out_raw.fif --report out.html") == 0
+    record, printed = json.loads(Path("out_raw.fif.json").read_text()), "".join(capsys.readouterr())
+    assert record["interpolated"] == {"C3": [[5, 15]]}
+    assert_allclose(record["bursts"]["kept_repeating"], [[30, 39]], atol=0.3)
+    assert "as in a seizure" in record["doubts"][0]
+    assert "C3: interpolated for 10.0 s" in printed
+    assert "kept in doubt" in printed
+    assert "interpolated at 5.0-15.0 s" in Path("out.html").read_text("utf-8")

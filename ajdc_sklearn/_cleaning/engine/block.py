@@ -71,9 +71,11 @@ def clean_block(chain: Chain, block: Block) -> Removal:
     window = replace(window, samples=samples)
     hidden = stuck
     if block.named is not None and chain.watcher is not None:
-        # An annotation that names most channels leaves too few to interpolate from.
-        few = block.named[chain.live].sum(axis=0) <= MOST_STUCK * len(chain.live)
-        hidden = stuck | (block.named & few & ~gaps[:, None])
+        # A bad channel has its own repair. An annotation that names most channels leaves too few
+        # to interpolate from.
+        named = block.named & np.isin(np.arange(chain.n_channels), chain.live)[:, None]
+        few = named.sum(axis=0) <= MOST_STUCK * len(chain.live)
+        hidden = stuck | (named & few & ~gaps[:, None])
     if block.joins is None and block.marked is None and not gaps.any():
         run_chain(chain, window, hidden, artifacts, block.past)
     else:

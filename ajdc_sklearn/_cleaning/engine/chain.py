@@ -118,7 +118,8 @@ class Artifacts(NamedTuple):
 
 class _Inputs(NamedTuple):
     """A copy of the ``samples`` without their faults, as the fit would have recorded them; what to
-    add to it for a stage that sees more than the EEG; and what a watcher is to interpolate."""
+    add to it for each value of ``Stage.sees``, which explains them; and what a watcher is to
+    interpolate."""
 
     samples: np.ndarray
     left_in: dict[str, np.ndarray]
@@ -129,7 +130,7 @@ def run_chain(
     chain: Chain, segment: Window, stuck: np.ndarray, result: Artifacts, past: np.ndarray | None
 ) -> None:
     """Write into ``result`` the artifacts of a segment, in which some samples are ``stuck``, or
-    are to be treated so.
+    are named by an annotation and treated alike.
 
     Each step sees what the earlier ones have left, so it must also estimate as far beyond the
     wanted times as the later ones reach. ``past`` spares that work before the wanted times: it
@@ -147,6 +148,8 @@ def run_chain(
     later_reach = sum(step.stage.reach for step in steps)
     for index, (_, stage, rows) in enumerate(steps):
         later_reach -= stage.reach
+        # The step estimates from start to stop, and reads the context. Both count from the start
+        # of the segment.
         start = max(wanted.start - later_reach, n_known)
         stop = min(wanted.stop + later_reach, segment.n_times)
         context = slice(max(start - stage.reach, 0), stop + stage.reach)

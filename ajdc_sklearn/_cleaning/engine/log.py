@@ -130,6 +130,13 @@ class CleaningLog:
         """For each channel that was interpolated for a time, that time."""
         return self._seconds(self.interpolated)
 
+    def interpolated_spans(self) -> dict:
+        """For each of those channels, the rows (start, stop) of the bins in which it was, in
+        seconds from the start of the first record."""
+        edges = np.r_[0, np.diff(self.times).cumsum()]
+        pairs = zip(self.channels, self.interpolated > 0, strict=True)
+        return {name: edges[runs(bins)] for name, bins in pairs if bins.any()}
+
     def end_to_end(self, spans: list[np.ndarray]) -> np.ndarray:
         """The ``unrecoverable`` or ``doubtful`` rows of all records, in seconds from the start of
         the first."""

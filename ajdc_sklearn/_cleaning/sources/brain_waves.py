@@ -32,6 +32,13 @@ def rhythmicity(course: np.ndarray, sfreq: float) -> float:
     return float(ratio(products[first:last].max(initial=0), products[0]))
 
 
+def one_sidedness(course: np.ndarray) -> float:
+    """|E x^3| / sqrt(E x^2 E x^4): 0 for symmetric waves and near 1 for pulses of one sign. Unlike
+    the skewness, it does not depend on how much of the time they fill."""
+    squares = course**2
+    return float(ratio(np.abs(squares @ course), np.sqrt(squares.sum() * (squares @ squares))))
+
+
 def mean_swing(sources: np.ndarray, course: np.ndarray, sfreq: float) -> np.ndarray:
     """The mean of all ``sources`` around the largest swings of one ``course``, of either sign.
 

@@ -14,6 +14,10 @@ from .eyes import eyes
 from .heart import heart
 from .scores import Verdict, above, kurtosis, share_above, unseen, with_reference
 
+# A source whose density in this band, in hertz, peaks at this multiple of that of its muscle holds
+# a rhythm, such as the fast activity at the onset of a seizure.
+_BETA_BAND, _RHYTHM_PEAK = (14, 30), 10
+
 
 def muscle(evidence: Evidence) -> Verdict:
     """A broad spectrum that rises above 20 Hz, where that of the brain falls, in bursts."""
@@ -37,13 +41,16 @@ def muscle(evidence: Evidence) -> Verdict:
         powers = np.sort(evidence.comparable_patterns**2, axis=0)[::-1]
         focal = ratio(powers[: max(1, len(powers) // 12)].sum(axis=0), powers.sum(axis=0))
         scores = np.maximum(scores, np.minimum(above(rise, 1.5), share_above(focal, 0.6)))
-    return Verdict(
+    verdict = Verdict(
         scores,
         [
             f"{r:.1f} times the power above 20 Hz as at 5-13 Hz, kurtosis {k:.1f}"
             for r, k in zip(rise, sparse, strict=True)
         ],
     )
+    beta = density[:, (freqs >= _BETA_BAND[0]) & (freqs <= _BETA_BAND[1])].max(axis=1, initial=0)
+    verdict.spare(beta > _RHYTHM_PEAK * high, "it has a peak under 30 Hz, as a fast rhythm has")
+    return verdict
 
 
 def line(evidence: Evidence) -> Verdict:

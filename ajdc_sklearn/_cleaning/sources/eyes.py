@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arithmetic import ratio, robust_deviation
-from .brain_waves import mean_swing, negative_transients, rhythmicity, wave_band
+from .brain_waves import mean_swing, negative_transients, one_sidedness, rhythmicity, wave_band
 from .evidence import Evidence
 from .scores import Verdict, above, kurtosis, share_above, unseen, with_reference
 
@@ -35,12 +35,26 @@ _STEEP_RATIO = 1.6
 # The autocorrelation of a rhythm: between the swings, which are clipped at so many robust
 # deviations, and with them.
 _RHYTHM_AT_REST, _CLIP_DEVIATIONS, _RHYTHM_OF_SWINGS = 0.3, 3, 0.4
+# Rhythmic swings whose field falls by this ratio are a flutter of the eyelids.
+_FLUTTER_RATIO = 2.2
+# Blinks go to one side by this measure even when they come in a train, and a rhythm does not.
+_ONE_SIDED = 0.35
 # The shares of a mean swing's power that may lie outside the ocular sources, and outside one
 # fixed field. A blink has about 0.02 of each, while a wave of the brain travels over the head.
 _MOST_OUTSIDE, _MOST_TRAVELLING = 0.25, 0.08
 # With fewer channels than this, a blink itself fills much of what they can show.
 _FEWEST_FOR_A_FIELD = 8
 _NEGATIVE = "its waves are negative and shaped like K-complexes or discharges"
+
+
+class _Measures(NamedTuple):
+    """Of each source: its power under 5 Hz, the share of that up to 30 Hz, its excess kurtosis in
+    the band of eye movements, and those in words."""
+
+    slow_power: np.ndarray
+    slow_share: np.ndarray
+    kurtosis: np.ndarray
+    reasons: list[str]
 
 
 class _Montage(NamedTuple):
@@ -87,34 +101,41 @@ def eyes(evidence: Evidence) -> Verdict:
         steps = np.minimum(share_above(slow, _SLOW_SHARE_OF_STEPS), _steps(evidence))
         verdict = Verdict(np.maximum(swings, steps), reasons)
     else:
-        ocular = montage.steepness(montage.amplitudes)
-        likely = np.minimum(above(ocular, _OCULAR_RATIO), share_above(slow, _SLOW_SHARE))
-        sizes, together = _sizes(montage, power, likely > 0.5)
-        # Size times kurtosis is the squared height of sparse swings, however rare they are.
-        by_swings = _with_further(likely, np.zeros(len(sizes)), sizes * sparse)
-        by_size = above(np.minimum(together, sizes / _FURTHER_SHARE), _STEADY_POWER)
-        verdict = Verdict(
-            _with_further(likely, by_size, sizes * sparse),
-            [
-                f"{reason}, pattern {steepness:.1f} times as strong at the eyes as away from them, "
-                f"{times:.1f} times a usual channel's slow power"
-                for reason, steepness, times in zip(reasons, ocular, sizes, strict=True)
-            ],
-        )
-        if not (is_steady := _is_ocular_at_rest(evidence, montage, power, slow > _SLOW_SHARE)):
-            why = "it never pauses, and its field or its rhythm is that of frontal delta"
-            verdict.spare(by_swings <= 0.5, why)
-        is_negative &= (ocular < _OCULAR_RATIO) | (montage.two_sidedness() < 0.5)
+        is_steady = _is_ocular_at_rest(evidence, montage, power, slow > _SLOW_SHARE)
+        verdict = _by_pattern(montage, _Measures(power, slow, sparse, reasons), is_steady)
+        is_ocular = montage.steepness(montage.amplitudes) >= _OCULAR_RATIO
+        is_negative &= ~is_ocular | (montage.two_sidedness() < 0.5)
     verdict.spare(is_negative, _NEGATIVE)
-    why = "its swings are rhythmic or travel over the head, as delta waves and discharges do"
-    verdict.spare(_swings_like_the_brain(evidence, montage, verdict.scores > 0.5), why)
+    _spare_brain_waves(evidence, montage, verdict)
 
     with_lead = with_reference(verdict, evidence, _BAND, "eog")
     with_lead.spare(is_negative, _NEGATIVE)
     # A source that an EOG channel vouches for is ocular at all times.
-    return with_lead._replace(
-        steady=is_steady | (with_lead.scores > np.maximum(verdict.scores, 0.5))
-    )
+    is_vouched_for = with_lead.scores > np.maximum(verdict.scores, 0.5)
+    return with_lead._replace(steady=is_steady | is_vouched_for)
+
+
+def _by_pattern(montage: _Montage, measures: _Measures, is_steady: bool) -> Verdict:
+    """Slow sources with an ocular pattern that swing high, or that are large all the time. The
+    latter count only if the activity between the swings ``is_steady`` and ocular."""
+    ocular = montage.steepness(montage.amplitudes)
+    likely = np.minimum(above(ocular, _OCULAR_RATIO), share_above(measures.slow_share, _SLOW_SHARE))
+    sizes, together = _sizes(montage, measures.slow_power, likely > 0.5)
+    # Size times kurtosis is the squared height of sparse swings, however rare they are.
+    swing_power = sizes * measures.kurtosis
+    by_size = above(np.minimum(together, sizes / _FURTHER_SHARE), _STEADY_POWER)
+    reasons = [
+        f"{reason}, pattern {steepness:.1f} times as strong at the eyes as away from them, "
+        f"{times:.1f} times a usual channel's slow power"
+        for reason, steepness, times in zip(measures.reasons, ocular, sizes, strict=True)
+    ]
+    verdict = Verdict(_with_further(likely, by_size, swing_power), reasons)
+    if not is_steady:
+        only_by_size = _with_further(likely, np.zeros(len(sizes)), swing_power) <= 0.5
+        verdict.spare(
+            only_by_size, "it never pauses, and its field or its rhythm is that of frontal delta"
+        )
+    return verdict
 
 
 def _montage(evidence: Evidence) -> _Montage | None:
@@ -154,30 +175,35 @@ def _is_ocular_at_rest(
     return bool(montage.steepness(np.sqrt(parts.sum(axis=1))) > _STEEP_RATIO and not is_rhythm)
 
 
-def _swings_like_the_brain(
-    evidence: Evidence, montage: _Montage | None, found: np.ndarray
-) -> np.ndarray:
-    """Judge each source that was ``found`` by what all channels show when it swings."""
-    spared, patterns = np.zeros(len(found), dtype=bool), evidence.comparable_patterns
+def _spare_brain_waves(evidence: Evidence, montage: _Montage | None, verdict: Verdict) -> None:
+    """Judge each source that was found by its waveform, and by all channels during its swings."""
+    found, patterns = verdict.scores > 0.5, evidence.comparable_patterns
+    is_rhythm, spreads, travels = np.zeros((3, len(found)), dtype=bool)
+    band = wave_band(evidence)
     for source in np.flatnonzero(found).tolist():
         course = evidence.filtered(*_BAND)[source]
-        spared[source] = rhythmicity(course, evidence.sfreq) > _RHYTHM_OF_SWINGS
+        is_periodic = rhythmicity(course, evidence.sfreq) > _RHYTHM_OF_SWINGS
+        is_rhythm[source] = is_periodic and one_sidedness(course) < _ONE_SIDED
         if patterns is None or len(patterns) < _FEWEST_FOR_A_FIELD:
             continue
-        swing = mean_swing(evidence.filtered(*wave_band(evidence)), course, evidence.sfreq)
-        fields = (patterns - np.median(patterns, axis=0)) * evidence.deviations(
-            *wave_band(evidence)
+        swing = mean_swing(evidence.filtered(*band), course, evidence.sfreq)
+        fields = (patterns - np.median(patterns, axis=0)) * evidence.deviations(*band)
+        whole, outside = fields @ swing, fields[:, ~found] @ swing[~found]
+        powers, amplitudes = (
+            np.linalg.svd(whole, compute_uv=False) ** 2,
+            np.linalg.norm(whole, axis=1),
         )
-        whole, outside = fields @ swing, fields * ~found @ swing
-        powers = np.linalg.svd(whole, compute_uv=False) ** 2
-        is_fixed = powers[1:].sum() <= _MOST_TRAVELLING * powers.sum()
-        is_steep = (
-            montage is not None and montage.steepness(np.linalg.norm(whole, axis=1)) > _STEEP_RATIO
+        steepness = 0 if montage is None else montage.steepness(amplitudes)
+        if montage is not None and not _STEEP_RATIO <= steepness < _FLUTTER_RATIO:
+            # The field is shallow or steep enough to decide, whatever the waveform.
+            is_rhythm[source] = is_periodic and steepness < _STEEP_RATIO
+        spreads[source] = np.sum(outside**2) > _MOST_OUTSIDE * powers.sum()
+        travels[source] = (
+            powers[1:].sum() > _MOST_TRAVELLING * powers.sum() and steepness < _STEEP_RATIO
         )
-        spared[source] |= np.sum(outside**2) > _MOST_OUTSIDE * powers.sum() or not (
-            is_fixed or is_steep
-        )
-    return spared
+    verdict.spare(is_rhythm, "its swings are rhythmic, as delta waves are")
+    verdict.spare(spreads, "other sources swing with it, as in a discharge")
+    verdict.spare(travels, "its swings travel over the head, as waves of the brain do")
 
 
 def _sizes(

@@ -67,7 +67,9 @@ class LocalRemoval(Stage):
         frames = Frames(window, self.gate.n_bins, OVERLAP)
         drift, level = self._drift_and_level(sources, frames.times)
         spectra = frames.analyse(sources.samples[..., frames.times] - drift)
-        openness = self.gate.openness(spectra)
+        # The slow part of an eye movement goes too, but not the level that it stands on.
+        slow = self.gate.drift_gain[:, None] * (drift - level)
+        openness = self.gate.openness(spectra + frames.analyse(slow))
         spectra = self.gate.artifact(spectra) * openness[..., None]
         parts = [spectra]
         if ocular := list(self.ocular):
@@ -76,12 +78,9 @@ class LocalRemoval(Stage):
             parts += [spectra * mask for mask in band_masks(self.gate.sfreq, self.gate.n_bins)]
         courses = frames.synthesize(np.concatenate(parts, axis=1))
 
-        # The slow part of an eye movement goes too, but not the level that it stands on.
         first = window.wanted.start - frames.times.start
-        slow = (drift - level)[..., first : first + courses.shape[2]]
-        courses[:, : len(self.filters)] += (
-            self.gate.drift_gain[:, None] * frames.between(openness) * slow
-        )
+        slow = slow[..., first : first + courses.shape[2]]
+        courses[:, : len(self.filters)] += frames.between(openness) * slow
         return courses
 
     def _drift_and_level(self, sources: Window, times: slice) -> list[np.ndarray]:
