@@ -6,6 +6,7 @@ import pytest
 from scipy import signal
 
 from ajdc_sklearn import BurstRemover, Cleaner
+from ajdc_sklearn._cleaning.bursts.local_spectra import LocalSpectra
 
 from .simulation import (
     INFO,
@@ -140,3 +141,16 @@ def test_a_fit_on_low_passed_data_takes_no_unfiltered_eeg_for_muscle():
     low_passed = signal.sosfiltfilt(signal.butter(8, 30, fs=SFREQ, output="sos"), brain())
     X = brain(seed=1).T
     assert error(BurstRemover(SFREQ).fit(low_passed.T).clean(X), X) < 0.02
+
+
+def test_a_burst_of_five_times_the_amplitude_goes_and_one_of_three_times_stays(remover):
+    widespread = in_band(brain(1, seed=2), 16, 28)
+    assert share_left(remover, 5 * widespread) < 0.5 < 0.9 < share_left(remover, 3 * widespread)
+
+
+def test_a_component_keeps_two_and_a_half_times_its_expected_background():
+    """One channel, with a power of 100 in each of three frames of 4 rows."""
+    spectra = LocalSpectra(np.full((1, 3, 4, 1), 10.0), np.eye(1))
+    rows, share = spectra.surplus((np.array([0]), np.array([1])), background=2)
+    gain = 1 - 2.5 * 2 * (1 + 1 / (0.6 * 12)) / 100
+    assert (rows.mean(), share[0]) == pytest.approx((10 * gain, gain))

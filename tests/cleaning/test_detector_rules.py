@@ -8,6 +8,7 @@ from scipy import signal, stats
 
 from ajdc_sklearn._cleaning.sources.detectors import DETECTORS, auxiliary
 from ajdc_sklearn._cleaning.sources.evidence import Evidence
+from ajdc_sklearn._cleaning.sources.heart import _width
 from ajdc_sklearn._signal.electrodes import standard_place
 
 from .simulation import TEN_TWENTY
@@ -290,3 +291,20 @@ def test_a_line_source_has_half_of_its_power_in_the_harmonics(frequency, share, 
     score, reason, _ = judge("line", mixed(hum, noise(1, 124), share))
     assert figures(reason) == pytest.approx([100 * share, frequency], abs=2)
     assert (score > 0.5) == found
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_width_of_a_beat_is_that_at_half_its_height(sign):
+    beat = sign * np.exp(-0.5 * ((np.arange(110) - 25) / 3.1) ** 2)
+    assert _width(beat, before=25) == pytest.approx(2 * np.sqrt(2 * np.log(2)) * 3.1, abs=0.05)
+
+
+def test_a_pulse_that_comes_through_the_reference_is_the_heart():
+    field = 1 + 0.1 * np.random.default_rng(0).normal(size=19)
+    assert judge("ecg", 10 * bumps(0.9, 0.012, 0.02), patterns=[field])[0] > 0.5
+
+
+def test_upright_blinks_let_even_a_narrow_k_complex_be_spared():
+    upright, narrow = mixed(BLINKS, noise(1, 30), 0.65), pattern(Fp1=1, Fp2=1)
+    complexes = 30 * bumps(4, 0, shape=k_complex)
+    assert judge("eog", complexes, upright, patterns=[narrow, EYES], named=False)[0] < 0.5

@@ -6,9 +6,10 @@ import pytest
 from scipy import signal
 
 from ajdc_sklearn import BurstRemover, ChannelRepairer, Cleaner
-from ajdc_sklearn._cleaning.blocks import band_passed, sample_records
+from ajdc_sklearn._cleaning.blocks import band_passed, passband_edge, sample_records
 from ajdc_sklearn._cleaning.engine.drift import DRIFT_SECONDS, find_drift
-from ajdc_sklearn._cleaning.engine.frames import Frames, frame_bins
+from ajdc_sklearn._cleaning.engine.excerpt import _seconds_to_take
+from ajdc_sklearn._cleaning.engine.frames import Frames, frame_bins, frame_reach
 from ajdc_sklearn._cleaning.engine.stage import Window
 
 from ..truth import assert_close
@@ -244,3 +245,28 @@ def test_the_band_pass_is_scipys_butterworth_filter_forwards_and_backwards():
 def test_a_fit_samples_a_long_recording_from_end_to_end():
     blocks = sample_records([np.arange(3000.0)[None]], 1, seconds=90)
     assert [(block[0, 0], block.shape[1]) for block in blocks] == [(0, 30), (1500, 30), (2970, 30)]
+
+
+@pytest.mark.parametrize("edge", [20, 45])
+def test_the_edge_of_a_low_pass_filter_is_found(edge):
+    X = signal.sosfiltfilt(signal.butter(8, edge, fs=SFREQ, output="sos"), brain())
+    assert passband_edge([X], SFREQ) == pytest.approx(edge, rel=0.15)
+
+
+@pytest.mark.parametrize("sfreq", [128, 173.61, 500])
+@pytest.mark.parametrize(("overlap", "n_neighbours"), [(4, 0), (2, 17)])
+def test_frames_read_as_far_as_their_declared_reach_and_no_further(sfreq, overlap, n_neighbours):
+    reach, read = frame_reach(sfreq, frame_bins(sfreq), overlap, n_neighbours), []
+    for position in range(0, 70, 3):
+        window = Window(np.zeros((1, 1, 6000)), sfreq, position, slice(3000, 3001))
+        times = Frames(window, frame_bins(sfreq), overlap, n_neighbours).times
+        read += [3000 - times.start, times.stop - 3001]
+    assert reach - 0.2 * sfreq < max(read) <= reach
+
+
+@pytest.mark.parametrize(
+    ("n_channels", "sfreq", "seconds"),
+    [(19, 250, 600), (64, 250, 240), (128, 250, 120), (16, 8192, 256)],
+)
+def test_the_excerpt_shrinks_with_the_channels_and_is_bounded_in_size(n_channels, sfreq, seconds):
+    assert _seconds_to_take(n_channels, sfreq) == seconds

@@ -6,6 +6,7 @@ import pytest
 
 from ajdc_sklearn import ChannelRepairer, Cleaner
 from ajdc_sklearn._cleaning.engine import recording
+from ajdc_sklearn._cleaning.engine.stage import Window
 
 from ..truth import assert_close
 from .simulation import (
@@ -118,3 +119,19 @@ def test_a_channel_that_is_annotated_throughout_is_bad_and_the_others_are_fitted
     cleaner = Cleaner().fit(raw.set_annotations(mne.Annotations(0, 40, "BAD", ch_names=[["C3"]])))
     assert cleaner.bad_channels_ == {"C3": "marked as bad"}
     assert error(cleaner.transform(raw).T, brain()) < 0.25 * error(raw.get_data(), brain())
+
+
+def test_two_channels_that_see_one_source_have_not_failed():
+    X = failing(brain(), [8])
+    X[2] += 0.7 * (X[8] - brain()[8])
+    assert not ChannelRepairer(SFREQ).fit(brain().T).inspect(X.T).interpolated_seconds()
+
+
+def test_the_search_for_failures_needs_no_more_than_its_declared_reach():
+    X = failing(brain(), [8])[None]
+    watcher = ChannelRepairer(SFREQ).fit(brain().T)._patches
+    whole = Window.whole(X, SFREQ)
+    expected, reach = watcher.find_failures(whole), watcher.search_reach
+    for time in range(2750, 3300, 100):
+        found = watcher.find_failures(whole.crop(time - reach, time + reach + 1))
+        assert (found[..., reach] == expected[..., time]).all()

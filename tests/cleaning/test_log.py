@@ -130,4 +130,11 @@ def test_the_plot_shows_a_map_for_each_stage(case):
     assert [label.get_text() for label in maps["mains"].get_yticklabels()] == TEN_TWENTY
     assert (maps["mains"].get_xlim(), maps["mains"].get_ylim()) == ((0, 40.25), (18.5, -0.5))
     assert ((maps["dropouts"].collections[0].get_array() > 0) == (log.dropouts > 0)).all()
+    assert maps["dropouts"].get_xlabel() == "Time (s)"
     plt.close(figure)
+
+
+def test_band_power_is_that_of_a_single_segment_too():
+    X = brain() + hum(8000)
+    power = MainsRemover(SFREQ).fit(X.T).inspect(X.T[:400]).band_power["input"][:, -1]
+    np.testing.assert_allclose(power, hum(400).var(axis=1), rtol=0.1)

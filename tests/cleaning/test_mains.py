@@ -136,6 +136,11 @@ def test_a_flicker_response_is_no_high_harmonic_of_a_pure_line():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_one_broadband_burst_is_no_line(seed):
-    X = brain()
-    X[:, 4000:4400] += 5e-4 * np.random.default_rng(seed).normal(size=(19, 400))
+    X, noise = brain(), np.random.default_rng(seed).normal(size=(19, 400))
+    X[:, 4000:4400] += 1e-4 * noise * signal.windows.hann(400)
     assert MainsRemover(SFREQ).fit(X.T).frequency_ is None
+
+
+def test_line_noise_leaves_even_a_quarter_of_a_second():
+    X = brain() + hum(8000)
+    assert error(MainsRemover(SFREQ).fit(X.T).clean(X.T[:50]), brain().T[:50]) < 0.5

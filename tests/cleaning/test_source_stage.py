@@ -125,3 +125,17 @@ def test_a_list_with_one_long_record_draws_no_warning_of_length(recwarn):
     X = brain() + blinks(8000)
     ArtifactRemover(AJDC(SFREQ), "eog", removal="local").fit(X.T).clean([X, X[:, :50]])
     assert not [w for w in recwarn if "local removal needs" in str(w.message)]
+
+
+def test_the_background_is_read_past_an_artifact_that_fills_most_of_the_time():
+    gate = gate_of(WHITE * np.where(TIMES % 10 < 5.5, 20, 1))
+    assert gate.background[0, 2:4].max() < 4 * 12.5
+
+
+@pytest.mark.parametrize(("frequency", "gain"), [(0.7, 1), (9, 0)])
+def test_the_drift_of_a_source_goes_only_if_its_slowest_waves_are_artifact(frequency, gain):
+    waves = (
+        5 * np.sin(2 * np.pi * frequency * TIMES) * np.sin(np.pi * np.minimum(TIMES % 10 / 3, 1))
+    )
+    slow_background = 12 * in_band(WHITE[::-1], 0.8, 2) * (frequency > 1)
+    assert gate_of(WHITE + waves + slow_background).drift_gain[0] == gain
