@@ -196,6 +196,14 @@ def test_a_bad_annotation_on_a_blink_puts_no_step_into_the_output(cleaner, onset
         assert np.abs(found - cleaned(cleaner, X)).max() < UNDISTURBED
 
 
+def test_what_is_removed_under_a_bad_annotation_meets_what_is_removed_beside_it(cleaner):
+    """A large swing of the eyes under the mark raises the level there, and not outside."""
+    X, swing = recorded(1) - hum(4000), signal.windows.tukey(400, 0.5)
+    X[:, 1800:2200] += 2 * np.outer(blinks(400)[:, 300], swing)
+    steps = np.abs(np.diff(X - cleaned(cleaner, X, (9, 2, "BAD_eyes"))))
+    assert steps[:, [1799, 2199]].max() < 1e-5
+
+
 def test_the_baseline_of_epochs_stays_at_zero(cleaner):
     epochs = mne.make_fixed_length_epochs(as_raw(recorded(1)), 2, preload=True)
     epochs.apply_baseline((1.2, 1.8))
