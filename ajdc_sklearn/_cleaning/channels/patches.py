@@ -11,7 +11,10 @@ from ..engine.bridging import constant_stretches, with_predictions
 from ..engine.drift import drift_reach, find_drift
 from ..engine.stage import Estimate, Watcher, Window
 from .failures import Predictor, failure_reach, find_failures
-from .stage import COUPLED_OFFSET, LEVEL_SECONDS, with_lag
+from .stage import COUPLED_OFFSET, with_lag
+
+# The half width of the regression for a missing channel's own level, within its stretch.
+_LEVEL_SECONDS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,7 @@ class Patches(Watcher):
 
     @property
     def reach(self) -> int:
-        return 1 + drift_reach(self.sfreq, LEVEL_SECONDS)
+        return 1 + drift_reach(self.sfreq, _LEVEL_SECONDS)
 
     @property
     def search_reach(self) -> int:
@@ -84,7 +87,7 @@ class Patches(Watcher):
         present = ~rows & (np.diag(self.covariance) > 0)
         offsets = np.median(np.abs(samples[present]) / self.amplitudes[present, None], axis=0)
         both = replace(stretch, samples=np.vstack([offsets, artifact[rows]]))
-        offset, *levels = find_drift(both, everywhere, LEVEL_SECONDS)
+        offset, *levels = find_drift(both, everywhere, _LEVEL_SECONDS)
         artifact[rows] -= soft_exceedance(offset, COUPLED_OFFSET) * np.array(levels)
         for group in self.averaged:
             artifact[group] += (samples - artifact)[group].mean(axis=0)

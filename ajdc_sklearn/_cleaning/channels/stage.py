@@ -11,8 +11,9 @@ from ..engine.stage import Estimate, Stage, Window
 # An estimate takes this share from the sample before, which no mixture of the channels can
 # give. Thus a repair costs no rank, and a covariance stays invertible.
 _LAG_SHARE = 0.05
-# The half width of the regression for a level. Waves above about 0.1 Hz are interpolated.
-LEVEL_SECONDS = 4.0
+# The half width of the regression for a level. Waves above about 0.3 Hz are interpolated. With a
+# longer one, a dropout would move a repaired channel for seconds around it.
+_LEVEL_SECONDS = 1.5
 # Data are DC-coupled if the median channel's offset is this many times its RMS amplitude.
 COUPLED_OFFSET = 10
 
@@ -68,7 +69,7 @@ class CoupledRepair(Repair):
 
     @property
     def reach(self) -> int:
-        return 1 + drift_reach(self.sfreq, LEVEL_SECONDS)
+        return 1 + drift_reach(self.sfreq, _LEVEL_SECONDS)
 
     @property
     def sees(self) -> Literal["eeg"]:
@@ -77,5 +78,5 @@ class CoupledRepair(Repair):
     def _interpolate(self, window: Window) -> np.ndarray:
         mixtures = with_lag(self.weights @ window.samples)
         own = window.samples[:, self.rows] * self.bridged[:, None]
-        drift = find_drift(replace(window, samples=mixtures - own), window.wanted, LEVEL_SECONDS)
+        drift = find_drift(replace(window, samples=mixtures - own), window.wanted, _LEVEL_SECONDS)
         return mixtures[..., window.wanted] - drift + (self.levels * (1 - self.bridged))[:, None]
