@@ -114,10 +114,8 @@ class Cleaner(EngineEstimator):
     def set_params(self, **params: Any) -> "Cleaner":
         """Set arguments. A nested one, such as ``bursts__threshold``, turns a stage that is
         ``"auto"`` or a plain value into its estimator."""
-        for argument in {key.split("__")[0] for key in params if "__" in key} & {
-            *STAGE_KINDS,
-            "sources",
-        }:
+        nested = {key.split("__")[0] for key in params if "__" in key}
+        for argument in nested & {*STAGE_KINDS, "sources"}:
             params[argument] = as_estimator(argument, params.get(argument, getattr(self, argument)))
         return super().set_params(**params)
 
@@ -220,8 +218,14 @@ def _examine(
         channel if isinstance(channel, str) else int(stages.own[channel]): why
         for channel, why in repairer.bad_channels_.items()
     }
-    found = replace(stages, good=repairer._good, repair=repairer._stage, marked=repairer._marked)
-    return replace(found, patches=repairer._patches), reasons
+    found = replace(
+        stages,
+        good=repairer._good,
+        repair=repairer._stage,
+        patches=repairer._patches,
+        marked=repairer._marked,
+    )
+    return found, reasons
 
 
 def _with_sources(
@@ -233,9 +237,9 @@ def _with_sources(
         covariances = band_covariances(good.data, stages.sfreq, remover._gate.n_bins)
         stages = replace(stages, fast_covariances=covariances)
     stage = source_stage(remover, stages.adaptation)
-    return stages, learn_echoes(remover, stage, good.data) if isinstance(
-        stage, LocalRemoval
-    ) else None
+    if not isinstance(stage, LocalRemoval):
+        return stages, None
+    return stages, learn_echoes(remover, stage, good.data)
 
 
 def _after(stage: Stage | None, excerpt: Excerpt, sfreq: float) -> Excerpt:

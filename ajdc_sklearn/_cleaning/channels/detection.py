@@ -45,7 +45,7 @@ class Channels:
 
     def __init__(self, filtered: np.ndarray, sfreq: float) -> None:
         size = max(2, min(round(_BLOCK_SECONDS * sfreq), filtered.shape[1]))
-        self._samples = whole = filtered[:, : filtered.shape[1] // size * size]
+        self.samples = whole = filtered[:, : filtered.shape[1] // size * size]
         self.blocks = whole.reshape(len(whole), -1, size).swapaxes(0, 1)
         self.powers = _powers(self.blocks)
         self.levels = np.median(self.powers, axis=0)
@@ -57,7 +57,7 @@ class Channels:
 
     def covariance(self, weights: np.ndarray) -> np.ndarray:
         """The mean over the blocks, by their ``weights``."""
-        rows = self._samples * np.repeat(np.sqrt(weights), self.blocks.shape[2])
+        rows = self.samples * np.repeat(np.sqrt(weights), self.blocks.shape[2])
         return rows @ rows.T / max(weights.sum() * self.blocks.shape[2], 1e-300)
 
     def residuals(self, rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -148,11 +148,9 @@ def _noisy_on_the_average(filtered: np.ndarray, is_known: bool, sfreq: float) ->
         return {}
     # The loud channels are predicted from the others alone, and against the average of those.
     channels = Channels(filtered - filtered[~is_loud].mean(axis=0), sfreq)
-    missing = np.broadcast_to(is_loud[:, None], filtered.shape)
-    samples = np.hstack(list(channels.blocks))
-    predicted = with_predictions(
-        samples, missing[:, : samples.shape[1]], channels.covariance(channels.weights)
-    )
+    samples = channels.samples
+    missing = np.broadcast_to(is_loud[:, None], samples.shape)
+    predicted = with_predictions(samples, missing, channels.covariance(channels.weights))
     unexplained = Channels(samples - predicted, sfreq).levels
     return {
         place: f"noisy: it has {np.sqrt(channels.levels[place] / np.median(channels.levels)):.1f} "

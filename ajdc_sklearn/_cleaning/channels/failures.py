@@ -62,6 +62,8 @@ class Predictor:
 
 
 def failure_reach(sfreq: float) -> int:
+    # The test for a rhythm, the share of lone blocks and the widening each look half of the
+    # lasting blocks to either side. The widening adds two blocks, and the grid another two.
     n_blocks = 3 * (_LASTING_BLOCKS // 2) + 4
     return math.ceil(n_blocks * _BLOCK_SECONDS * sfreq) + coarse_reach(sfreq, _HIGH_PASS_HZ)
 

@@ -134,10 +134,8 @@ def _repairs(
     """For each bad channel of a group, the reason, and its weights unless it is left alone."""
     if not (faults or pairs):
         return {}
-    weights, reasons = (
-        repair_weights(group.channels, list(faults), pairs, group.places),
-        dict(faults),
-    )
+    weights = repair_weights(group.channels, list(faults), pairs, group.places)
+    reasons = dict(faults)
     # The reference is of no use to a fit or an interpolation, but nothing is wrong with it.
     if reference is not None and reasons.get(reference) == "flat":
         del reasons[reference]

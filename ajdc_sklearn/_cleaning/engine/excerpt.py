@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._signal.signal import Signal, runs, spans_between
-from ..arithmetic import ratio
+from ..arithmetic import half_second_powers, relative_power
 from ..blocks import MOST_SECONDS, equal_stacks, in_eeg_band, sample_records, unstack
 from .bridging import bridge_gaps
 from .drift import find_drift
@@ -73,10 +73,8 @@ def take_excerpt(signal: Signal, sfreq: float) -> Excerpt:
 def eeg_covariance(blocks: list[np.ndarray], sfreq: float) -> np.ndarray:
     """The covariance at 1-40 Hz, in which blinks count but no rare, huge artifact prevails."""
     filtered = in_eeg_band(blocks, sfreq)
-    starts = np.arange(0, filtered.shape[1], max(1, round(sfreq / 2)))
-    lengths = np.diff([*starts, filtered.shape[1]])
-    powers = np.add.reduceat(filtered**2, starts, axis=1) / lengths
-    loudness = ratio(powers, np.median(powers, axis=1, keepdims=True)).mean(axis=0)
+    powers, lengths = half_second_powers(filtered, sfreq)
+    loudness = relative_power(powers)
     filtered /= np.repeat(np.sqrt(np.maximum(loudness / _LOUDEST_POWER, 1)), lengths)
     return filtered @ filtered.T / filtered.shape[1]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arithmetic import ratio, soft_exceedance
+from ..arithmetic import half_second_powers, ratio, relative_power, soft_exceedance
 
 # The eyes move in a frame whose two lowest bins have this many times their background's power.
 _MOVING_POWER = 20
@@ -19,6 +19,8 @@ _PIECE_SECONDS = 3
 # No half second counts for more than this many median ones, among those in which the eyes move. A
 # movement of the head or a settling amplifier would otherwise set the patterns.
 _LOUDEST_POWER = 4
+# Many of those half seconds hold only the edge of a blink, so a whole one is read at this quantile.
+_BLINK_QUANTILE = 0.75
 # A combination of the courses with under this share of the strongest one's power is left out.
 _NEGLIGIBLE = 1e-4
 
@@ -61,18 +63,14 @@ def regress_echoes(cleaned: np.ndarray, courses: np.ndarray, sfreq: float) -> np
 
 def _robust_weights(cleaned: np.ndarray, courses: np.ndarray, sfreq: float) -> np.ndarray:
     """A factor for each sample, which bounds the power in both the channels and the courses."""
-    starts = np.arange(0, cleaned.shape[1], max(1, round(sfreq / 2)))
-    lengths = np.diff([*starts, cleaned.shape[1]])
-    in_channels, in_courses = (
-        np.add.reduceat(x**2, starts, axis=1) / lengths for x in (cleaned, courses)
-    )
-    in_channels = ratio(in_channels, np.median(in_channels, axis=1, keepdims=True)).mean(axis=0)
-    in_courses = in_courses.sum(axis=0)
+    powers, lengths = half_second_powers(cleaned, sfreq)
+    in_channels = relative_power(powers)
+    in_courses = half_second_powers(courses, sfreq)[0].sum(axis=0)
     if not (moving := in_courses > 0).any():
         return np.ones(cleaned.shape[1])
     # The channels have lost the eyes, so they compare with all times. The courses are zero at rest.
     loudness = np.maximum(
         ratio(in_channels, np.median(in_channels)),
-        in_courses / np.quantile(in_courses[moving], 0.75),
+        in_courses / np.quantile(in_courses[moving], _BLINK_QUANTILE),
     )
     return np.repeat(1 / np.maximum(loudness / _LOUDEST_POWER, 1), lengths)

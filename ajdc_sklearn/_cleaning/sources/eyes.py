@@ -189,10 +189,8 @@ def _spare_brain_waves(evidence: Evidence, montage: _Montage | None, verdict: Ve
         swing = mean_swing(evidence.filtered(*band), course, evidence.sfreq)
         fields = (patterns - np.median(patterns, axis=0)) * evidence.deviations(*band)
         whole, outside = fields @ swing, fields[:, ~found] @ swing[~found]
-        powers, amplitudes = (
-            np.linalg.svd(whole, compute_uv=False) ** 2,
-            np.linalg.norm(whole, axis=1),
-        )
+        powers = np.linalg.svd(whole, compute_uv=False) ** 2
+        amplitudes = np.linalg.norm(whole, axis=1)
         steepness = 0 if montage is None else montage.steepness(amplitudes)
         if montage is not None and not _STEEP_RATIO <= steepness < _FLUTTER_RATIO:
             # The field is shallow or steep enough to decide, whatever the waveform.

@@ -5,7 +5,7 @@ Wiener gain on short frames leaves that in wherever the artifact is absent.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, signal
@@ -80,8 +80,13 @@ class Gate:
             )
         rows = np.searchsorted(known, sources)
         swing_power = None if self.swing_power is None else self.swing_power[rows]
-        chosen = self.background[rows], self.drift_gain[rows]
-        return Gate(self.sfreq, *chosen, None, self.level_seconds, swing_power, self.swing_floor)
+        return replace(
+            self,
+            background=self.background[rows],
+            drift_gain=self.drift_gain[rows],
+            sources=None,
+            swing_power=swing_power,
+        )
 
     def openness(self, spectra: np.ndarray) -> np.ndarray:
         """From 0 to 1, how far each source may be removed: ``(..., n_sources, n_frames)``."""
