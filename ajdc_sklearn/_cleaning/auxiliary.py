@@ -50,6 +50,20 @@ def with_auxiliary(signal: Signal, references: Channels | None) -> tuple[Signal,
     parts = [signal.pick(rows)] if rows else []
     if outside and signal.origin is not None:
         parts.append(Signal(signal.origin.read(outside)))
+    return _with_references(signal, "aux", parts), rows
+
+
+def with_ecg_leads(signal: Signal) -> tuple[Signal, list[int]]:
+    """Likewise for the channels that only their names show to be ECG leads, as in an EDF file."""
+    names = signal.channel_names or ()
+    rows = [row for row, name in enumerate(names) if REFERENCE_NAMES["ecg"].search(name)]
+    if len(rows) in (0, signal.n_channels):
+        return signal, []
+    typed = [signal.references["ecg"]] if "ecg" in signal.references else []
+    return _with_references(signal, "ecg", [*typed, signal.pick(rows)]), rows
+
+
+def _with_references(signal: Signal, kind: str, parts: list[Signal]) -> Signal:
     records = [np.vstack(same) for same in zip(*(part.records() for part in parts), strict=True)]
     found = Signal(signal.with_records(records).data, spans=signal.spans)
-    return replace(signal, references=signal.references | {"aux": found}), rows
+    return replace(signal, references=signal.references | {kind: found})

@@ -19,7 +19,7 @@ from .arguments import (
     read_stage,
     shared_rate,
 )
-from .auxiliary import Channels, listed, with_auxiliary
+from .auxiliary import Channels, listed, with_auxiliary, with_ecg_leads
 from .blocks import equal_stacks, unstack
 from .bursts.remover import BurstRemover
 from .channels.repairer import ChannelRepairer, interpolated
@@ -172,10 +172,11 @@ class Cleaner(EngineEstimator):
         return self
 
     def _without_references(self, signal: Signal) -> tuple[Signal, np.ndarray]:
-        """The signal with the named reference channels attached, and the rows of the others."""
+        """The signal with its reference channels and ECG leads attached, and the other rows."""
         of_remover = self.sources.references if isinstance(self.sources, ArtifactRemover) else ()
         signal, rows = with_auxiliary(signal, listed(self.references) + listed(of_remover))
-        if not (own := np.setdiff1d(np.arange(signal.n_channels), rows)).size:
+        signal, leads = with_ecg_leads(signal)
+        if not (own := np.setdiff1d(np.arange(signal.n_channels), rows + leads)).size:
             raise ValueError("references names every channel of X. Leave some to be cleaned.")
         return signal, own
 

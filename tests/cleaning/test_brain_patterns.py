@@ -19,6 +19,7 @@ from .simulation import (
     blinks,
     brain,
     muscle,
+    streamed,
 )
 
 TIMES = np.arange(12000) / SFREQ
@@ -172,6 +173,44 @@ class TestOnRealEEG:
         X[:, patients.LABELLED] += pattern * signal.windows.tukey(2000, 0.1)
         cleaned = Cleaner(200).fit_transform(mne.io.RawArray(X, raw.info) if named else X.T)
         assert patients.pattern_kept(X, cleaned.T) > 0.85
+
+    def test_discharges_far_from_the_eyes_are_no_blinks(self):
+        raw = patients.clip("GPD_sample1")[0].copy().set_eeg_reference(["Cz"])
+        raw.pick(["C3", "C4", "P3", "P4"])
+        assert patients.pattern_kept(raw.get_data(), Cleaner().fit_transform(raw).T) > 0.9
+
+    def test_rare_blinks_still_go_where_a_frontal_reference_brings_them(self, recordings):
+        raw = recordings.read_eegmmidb(4, 1).filter(0.5, None).set_eeg_reference(["Fpz"])
+        remover = Cleaner().fit(raw.pick(["C3", "C4", "P3", "P4", "O1", "O2"])).remover_
+        assert remover.scores_["eog"].max() > 0.5
+
+    @pytest.mark.parametrize("name", ["SZ_sample3", "GPD_sample3"])
+    def test_a_stream_keeps_a_run_of_discharges(self, recordings, name):
+        raw = recordings.read_eegmat(7).crop(0, 60).resample(200).pick(patients.CHANNELS)
+        X = raw.filter(1, None).set_eeg_reference().get_data()
+        stream = BurstRemover(200).fit(X.T).stream()
+        pattern = patients.clip(name)[0].get_data()[:, 3800:6200]
+        X[:, 3800:6200] += pattern * signal.windows.tukey(2400, 1 / 6)
+        assert patients.pattern_kept(X[:, :7000], streamed(stream, [X.T[:7000]]).T) > 0.8
+
+    def test_a_frontal_erp_stays_between_the_blinks_of_eyes_that_rest(self, recordings):
+        names = "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4".split()  # noqa: SIM905
+        raw = recordings.read_eegmmidb(4, 13).set_eeg_reference(["T9", "T10"]).pick(names)
+        raw.set_montage(recordings.MONTAGE).filter(0.5, None)
+        wave = 5e-6 * np.exp(-(((raw.times % 2.13 - 0.35) / 0.1) ** 2))
+        added = np.outer(measures.field(raw, "F3", 0.08) + measures.field(raw, "F4", 0.08), wave)
+        with_wave = raw.copy().apply_function(lambda X: X + added, channel_wise=False)
+        cleaner = Cleaner().fit(raw)
+        assert kept(cleaner.transform(with_wave).T, cleaner.transform(raw).T, added) > 0.82
+
+    def test_an_ecg_lead_among_the_eeg_stays_and_is_not_claimed_as_the_heartbeat(self):
+        raw, ekg = patients.clip("SZ_sample1")
+        info = mne.create_info([*raw.ch_names, "EKG"], 200, "eeg")
+        raw = mne.io.RawArray(np.vstack([raw.get_data(), ekg]), info)
+        np.testing.assert_array_equal(Cleaner().fit_transform(raw)[:, -1], ekg)
+        remover = ArtifactRemover(AJDC(), "ecg", removal="local").fit(raw)
+        assert not remover.exclude_.size
+        assert any("of the heartbeat would be left" in why for why in remover.reasons_["ecg"])
 
     def test_constant_blinks_go_from_four_channels(self, recordings):
         raw = recordings.read_eegmmidb(8, 21).pick(["Fp1", "Fp2", "O1", "O2"]).filter(0.5, None)

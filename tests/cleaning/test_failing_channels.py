@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 import pytest
+from scipy import signal
 
 from ajdc_sklearn import ChannelRepairer, Cleaner
 from ajdc_sklearn._cleaning.engine import recording
@@ -135,3 +136,19 @@ def test_the_search_for_failures_needs_no_more_than_its_declared_reach():
     for time in range(2750, 3300, 100):
         found = watcher.find_failures(whole.crop(time - reach, time + reach + 1))
         assert (found[..., reach] == expected[..., time]).all()
+
+
+def test_a_silent_electrode_is_interpolated_even_where_the_others_predict_it_poorly():
+    truth = brain() + 6e-6 * np.random.default_rng(1).normal(size=(19, 8000))
+    X = failing(truth, [8], "faint")
+    assert ChannelRepairer(SFREQ).fit(X.T).inspect(X.T).interpolated_seconds() == {
+        8: pytest.approx(10.5, abs=0.5)
+    }
+
+
+def test_a_rhythm_of_wandering_frequency_at_one_electrode_is_no_failure():
+    noise = np.random.default_rng(0).normal(size=2000)
+    rhythm = signal.sosfiltfilt(signal.butter(2, [4, 10], "band", fs=SFREQ, output="sos"), noise)
+    X = brain()
+    X[8, FAILED] += 5e-5 * rhythm / rhythm.std()
+    assert not ChannelRepairer(SFREQ).fit(X.T).inspect(X.T).interpolated_seconds()

@@ -144,3 +144,19 @@ def test_one_broadband_burst_is_no_line(seed):
 def test_line_noise_leaves_even_a_quarter_of_a_second():
     X = brain() + hum(8000)
     assert error(MainsRemover(SFREQ).fit(X.T).clean(X.T[:50]), brain().T[:50]) < 0.5
+
+
+@pytest.mark.parametrize("frequency", [49.9, 50, 50.03])
+def test_a_line_at_the_nyquist_frequency_goes(frequency):
+    truth = brain(60, sfreq=100)
+    X = truth + np.roll(hum(6000, 100, frequency), 1, axis=0) + 2e-5 * (-1.0) ** np.arange(6000)
+    assert error(MainsRemover(100).fit_transform(X.T).T, truth) < 0.1
+
+
+def test_a_response_that_pauses_at_the_other_frequency_is_no_line_noise():
+    """At 250 Hz, the fifth harmonic of 60 Hz would also show at 50 Hz."""
+    truth, is_on = brain(60, sfreq=250), np.arange(15000) % 1000 < 500
+    response = 0.1 * hum(15000, 250, 60)[::-1] * is_on
+    remover = MainsRemover(250).fit((truth + response + hum(15000, 250)).T)
+    assert remover.frequency_ == 50
+    np.testing.assert_allclose(remover.lines_, [50], atol=0.1)

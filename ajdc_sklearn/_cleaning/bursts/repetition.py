@@ -40,12 +40,14 @@ def best_matches(
     matches = np.empty(len(starts))
     for index, (record, start) in enumerate(zip(where[0].tolist(), starts.tolist(), strict=True)):
         around = samples[record, :, start : start + 2 * margin]
+        # At the end of a stream, only the part of the waveform that has come is compared.
+        is_there = (
+            np.abs(start - half + np.arange(2 * half) - len(times) / 2 + 0.5) < len(times) / 2
+        )
         products = around[:, furthest : furthest + 2 * half].T @ around
         # The sum along each diagonal is x.y at one lag.
         row, column = products.strides
         shared = as_strided(products, (2 * half, len(is_apart)), (row + column, column)).sum(axis=0)
-        energies = np.convolve(
-            powers[record, start : start + 2 * margin], np.ones(2 * half), "valid"
-        )
+        energies = np.correlate(powers[record, start : start + 2 * margin], is_there, "valid")
         matches[index] = ratio(2 * shared, energies + energies[furthest])[is_apart].max()
     return matches

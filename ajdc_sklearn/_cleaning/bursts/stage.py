@@ -73,7 +73,12 @@ def _repetition(
     if (where := np.nonzero((evidence.widespread + evidence.muscle) * is_raised))[0].size:
         matches[where] = best_matches(window, scales, frames.centres, where)
     fair = evidence.widespread * soft_exceedance(matches, _FAIR_MATCH)
-    share = ndimage.uniform_filter1d(fair, 2 * _RUN_FRAMES + 1, mode="constant")
+    # The share is of the frames that there are: a stream has none ahead.
+    in_run, n_frames = (
+        ndimage.uniform_filter1d(each, 2 * _RUN_FRAMES + 1, mode="constant")
+        for each in (fair, np.ones(fair.shape[1]))
+    )
+    share = in_run / np.maximum(n_frames, 0.5)
     return np.maximum(
         soft_exceedance(matches, _REPEATING_MATCH), soft_exceedance(share, _RUN_SHARE)
     )

@@ -1,5 +1,7 @@
 """Find flat, bridged, noisy and popping channels, by how well the others predict each one."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..arithmetic import ratio
@@ -55,6 +57,10 @@ class Channels:
         loudness = ratio(self.powers, self.levels).mean(axis=1)
         self.weights = 1 / np.maximum(ratio(loudness, np.median(loudness)), 1)
 
+    @cached_property
+    def robust_covariance(self) -> np.ndarray:
+        return self.covariance(self.weights)
+
     def covariance(self, weights: np.ndarray) -> np.ndarray:
         """The mean over the blocks, by their ``weights``."""
         rows = self.samples * np.repeat(np.sqrt(weights), self.blocks.shape[2])
@@ -87,7 +93,7 @@ def find_bad(
     while len(channels.blocks) >= _FEWEST_BLOCKS and len(rows) >= _FEWEST_CHANNELS:
         rest = channels if len(rows) == len(filtered) else _select(channels, filtered, rows, sfreq)
         # From here on, an index counts the rows that are left, or those that are judged.
-        bridged = _bridges(rest.covariance(rest.weights))
+        bridged = _bridges(rest.robust_covariance)
         pairs = [(int(rows[first]), int(rows[second])) for first, second in bridged]
         distinct = np.setdiff1d(np.arange(len(rows)), [second for _, second in bridged])
         if len(judged := rows[distinct]) < _FEWEST_CHANNELS:
@@ -116,7 +122,7 @@ def _confirmed_noisy(
     channel must also be noisy by the regression from the blocks in which it is quieter.
     """
     levels = channels.levels[rows]
-    unexplained = _powers(channels.residuals(rows, channels.covariance(channels.weights)))
+    unexplained = _powers(channels.residuals(rows, channels.robust_covariance))
     if found := _noisy(unexplained, levels, only_loud):
         suspects = rows[list(found)]
         loudness = (channels.powers[:, suspects] / channels.levels[suspects]).sum(axis=1)
@@ -150,7 +156,7 @@ def _noisy_on_the_average(filtered: np.ndarray, is_known: bool, sfreq: float) ->
     channels = Channels(filtered - filtered[~is_loud].mean(axis=0), sfreq)
     samples = channels.samples
     missing = np.broadcast_to(is_loud[:, None], samples.shape)
-    predicted = with_predictions(samples, missing, channels.covariance(channels.weights))
+    predicted = with_predictions(samples, missing, channels.robust_covariance)
     unexplained = Channels(samples - predicted, sfreq).levels
     return {
         place: f"noisy: it has {np.sqrt(channels.levels[place] / np.median(channels.levels)):.1f} "

@@ -25,6 +25,9 @@ _FAILING_SURPRISE = 12.0
 # The unpredicted power is also this multiple of the median channel's power: the first if the
 # electrode has lost the EEG, so that it records less than that, and the second if it adds to it.
 _LOST_POWER, _ADDED_POWER = 0.5, 4.0
+# An electrode is silent if it has under this share both of the power that the others predict for
+# it, and of that of the median channel.
+_SILENT_POWER = 0.01
 # Without the failed channels, the mean surprise of the others is at most this.
 _CALM_SURPRISE = 3.0
 # At most this share of the channels is taken to fail at once.
@@ -35,8 +38,8 @@ _SHARED_CORRELATION = 0.8
 # the only cause of surprise in the second. Other artifacts may fill the rest.
 _LASTING_BLOCKS, _SURPRISING_SHARE, _ALONE_SHARE = 7, 0.8, 0.5
 # What a channel alone records is a rhythm if, over the same blocks, its autocorrelation returns to
-# this value within a second.
-_RHYTHMIC_CORRELATION, _LONGEST_PERIOD_SECONDS = 0.45, 1.0
+# this value within a second, or falls to the second, as that of a wandering rhythm still does.
+_RHYTHMIC_CORRELATION, _RHYTHMIC_TROUGH, _LONGEST_PERIOD_SECONDS = 0.45, -0.5, 1.0
 # In the fit, a block counts less once any channel's surprise exceeds this, in so many rounds.
 _OUTLYING_SURPRISE, _N_ROUNDS = 4.0, 3
 # The fit takes about this many seconds.
@@ -121,12 +124,15 @@ def _failed_blocks(
 ) -> np.ndarray:
     scaled = predictor.precision @ samples
     residuals = _block_powers(scaled, edges) / np.diag(predictor.precision)[:, None] ** 2
-    multiples = np.where(_block_powers(samples, edges) < residuals, _LOST_POWER, _ADDED_POWER)
+    powers = _block_powers(samples, edges)
+    is_silent = powers < _SILENT_POWER * np.minimum(residuals, predictor.usual_power or 0)
+    silent = _whole_stretches(_share_nearby(is_silent) >= _SURPRISING_SHARE, is_silent)
+    multiples = np.where(powers < residuals, _LOST_POWER, _ADDED_POWER)
     surprising = residuals > _FAILING_SURPRISE * predictor.unpredicted[:, None]
     surprising &= residuals > multiples * (predictor.usual_power or 0)
     lasting = _share_nearby(surprising) >= _SURPRISING_SHARE
     if not lasting.any():
-        return lasting
+        return silent
     alone = np.zeros(lasting.shape, dtype=bool)
     worth_asking = _widen(lasting, _LASTING_BLOCKS // 2) & surprising
     for record, block in np.argwhere(worth_asking.any(axis=1)).tolist():
@@ -136,8 +142,12 @@ def _failed_blocks(
         for culprit in culprits:
             alone[record, culprit, block] = not _is_rhythm(scaled[record, culprit, nearby], rate)
     certain = lasting & (_share_nearby(alone & surprising) >= _ALONE_SHARE)
-    # One more block to each side holds the onset and the end.
-    return _widen(_widen(certain, _LASTING_BLOCKS // 2 + 1) & surprising, 1)
+    return silent | _whole_stretches(certain, surprising)
+
+
+def _whole_stretches(certain: np.ndarray, likely: np.ndarray) -> np.ndarray:
+    """The ``likely`` blocks near ``certain`` ones, and one more for the onset and the end."""
+    return _widen(_widen(certain, _LASTING_BLOCKS // 2 + 1) & likely, 1)
 
 
 def _culprits(predictor: Predictor, scaled: np.ndarray) -> list[int]:
@@ -171,14 +181,16 @@ def _are_unrelated(predictor: Predictor, scaled: np.ndarray, channels: list[int]
     if len(channels) < 2:
         return True
     residuals = np.linalg.solve(predictor.precision[np.ix_(channels, channels)], scaled[channels])
-    return bool(np.abs(np.triu(np.corrcoef(residuals), 1)).max() < _SHARED_CORRELATION)
+    residuals = ratio(residuals, np.linalg.norm(residuals, axis=1, keepdims=True))
+    return bool(np.abs(np.triu(residuals @ residuals.T, 1)).max() < _SHARED_CORRELATION)
 
 
 def _is_rhythm(course: np.ndarray, rate: float) -> bool:
     products = np.correlate(course, course, "full")[len(course) - 1 :]
     products = products[: round(_LONGEST_PERIOD_SECONDS * rate)]
     has_fallen = np.maximum.accumulate(products < 0)
-    return bool(products[has_fallen].max(initial=0) > _RHYTHMIC_CORRELATION * products[0])
+    returns = products[has_fallen].max(initial=0) > _RHYTHMIC_CORRELATION * products[0]
+    return bool(returns or products.min() < _RHYTHMIC_TROUGH * products[0])
 
 
 def _block_edges(window: Window, times: np.ndarray) -> np.ndarray:

@@ -39,7 +39,7 @@ def repair_weights(
     good = np.setdiff1d(np.arange(n), [*bad, *twins])
     if not good.size:
         return {}
-    covariance = channels.covariance(channels.weights)
+    covariance = channels.robust_covariance
     splines = _checked_splines(places, good, covariance)
     fallback, usual = (
         _common_signal(channels, good, covariance),

@@ -33,7 +33,7 @@ def find_reference(
     zeros = np.flatnonzero(is_zero).tolist()
     if not zeros or channels.is_average:
         return None
-    covariance = channels.covariance(channels.weights)
+    covariance = channels.robust_covariance
     if has_known_sum(channels, zeros, covariance):
         return None
     others = np.flatnonzero((channels.levels > 0) & ~is_zero & np.isfinite(places[:, 0]))

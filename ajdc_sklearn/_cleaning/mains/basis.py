@@ -13,8 +13,8 @@ from scipy import linalg
 # The hertz to either side of a line that are treated. The mains stays within 0.2 Hz of its nominal
 # frequency, and its sixth harmonic within six times that.
 HALF_WIDTH_HZ = 1.2
-# A wave is left out if under this share of it is new, as at the Nyquist frequency, where sine and
-# cosine are one.
+# A wave is left out if under this share of it is new, as in a short frame, where the high orders
+# reach across zero or the Nyquist frequency.
 _LEAST_NEW = 0.2
 # In a short frame, two lines may share waves. Under this singular value of their leakage they
 # cannot be told apart, and the stronger line takes what they share.
@@ -66,22 +66,27 @@ def frame_basis(length: int, lines: tuple[float, ...], sfreq: float) -> Basis | 
 
 
 def _line_basis(length: int, line: float, sfreq: float) -> tuple[np.ndarray, np.ndarray] | None:
+    # At the Nyquist frequency sine and cosine are one, so a line near it has a single carrier.
+    is_at_nyquist = sfreq / 2 - line < 2 * HALF_WIDTH_HZ
+    half_width = HALF_WIDTH_HZ + is_at_nyquist * (sfreq / 2 - line)
     # Over T seconds, the polynomials up to the order pi W T span the frequencies within W.
-    n_low_orders = int(np.ceil(np.pi * HALF_WIDTH_HZ * length / sfreq)) + 1
+    n_low_orders = int(np.ceil(np.pi * half_width * length / sfreq)) + 1
     n_orders = 2 * n_low_orders + 2
     # The fit is to second differences over half a period. They pass the line, and stop offset,
     # drift and the slow waves of the EEG, which are far stronger.
     lag = max(1, round(sfreq / line / 2))
-    if length - 2 * lag < _SAMPLES_PER_COEFFICIENT * 2 * n_orders + 6:
-        return None
     phases = 2 * np.pi * line / sfreq * np.arange(length)
-    envelopes = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), n_orders - 1)
     carriers = np.c_[np.cos(phases), np.sin(phases)]
+    if is_at_nyquist:
+        carriers = (-1.0) ** np.arange(length)[:, None]
+    if length - 2 * lag < _SAMPLES_PER_COEFFICIENT * carriers.shape[1] * n_orders + 6:
+        return None
+    envelopes = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), n_orders - 1)
     waves = (envelopes[:, :, None] * carriers[:, None]).reshape(length, -1)
     differenced = _second_difference(waves, lag)
     novelty = np.abs(np.diag(np.linalg.qr(differenced, mode="r")))
     kept = novelty > _LEAST_NEW * np.linalg.norm(waves, axis=0).clip(1e-6)
-    n_low = int(kept[: 2 * n_low_orders].sum())
+    n_low = int(kept[: carriers.shape[1] * n_low_orders].sum())
     if n_low == kept.sum():  # Nothing would show the floor.
         return None
     orthonormal, triangle = np.linalg.qr(differenced[:, kept])

@@ -1,6 +1,5 @@
 """Find the lines of the mains in a spectrum: the fundamental, its harmonics and their aliases."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,15 +35,25 @@ _LINE_RIDGE, _FLOOR_RIDGE = 1e-6, 1e-3
 
 
 class _Peak(NamedTuple):
+    """``excess`` is the power over the floor, in the mean over the channels."""
+
     frequency: float
     excess: float
     power: float
 
 
+class _Line(NamedTuple):
+    """The ``peak`` of the harmonic of an ``order``, and its components as in :class:`Mains`."""
+
+    order: int
+    peak: _Peak
+    components: tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
 def find_mains(
     records: list[np.ndarray], sfreq: float, nominal: tuple[float, ...]
 ) -> tuple[float | None, Mains | None]:
-    """The nominal frequency whose lines stand out most, if any does, and the stage for all."""
+    """The nominal frequency with the strongest line, if any has one, and the stage for all."""
     length = min(round(_SEGMENT_SECONDS * sfreq), max(record.shape[1] for record in records))
     if sfreq / length > _FLOOR_HZ or sfreq < min(nominal) + 2 * _LOWEST_ALIAS_HZ:
         return None, None
@@ -58,23 +67,27 @@ def find_mains(
     spectra = fft.rfft((stack - stack[:, :, :1]) * signal.get_window("hann", length))
     spectrum = _Spectrum(spectra, fft.rfftfreq(length, 1 / sfreq), sfreq)
     found = {hertz: spectrum.lines(hertz) for hertz in nominal}
-    best = max(found, key=lambda hertz: sum(found[hertz].values()))
-    if not found[best]:
+    # The fundamental of one frequency may be an alias of a high harmonic of the other.
+    strengths = {
+        hertz: max((line.peak.power / line.order for line in lines), default=0.0)
+        for hertz, lines in found.items()
+    }
+    best = max(strengths, key=strengths.__getitem__)
+    if not (lines := found[best]):
         return None, None
-    # The other frequency, as from a screen, counts if its fundamental is no harmonic of the first.
-    lines = dict(found[best])
-    for hertz, others in found.items():
-        new = {
-            line: excess
-            for line, excess in others.items()
-            if not spectrum.is_among(line, found[best])
-        }
-        if spectrum.is_among(_folded(hertz, sfreq), new):
-            lines |= new
-    strongest_first = sorted(lines, key=lines.__getitem__, reverse=True)
-    components = zip(*map(spectrum.components, strongest_first), strict=True)
-    filters, patterns, excess = map(np.array, components)
-    return best, Mains(sfreq, np.array(strongest_first), filters, patterns, excess)
+    # The other frequency, as from a screen, counts if its fundamental is a line of its own. It must
+    # be steady, since an experiment may flicker at it.
+    for hertz in set(nominal) - {best}:
+        steady = spectrum.lines(hertz, only_steady=True) if found[hertz] else []
+        new = [line for line in steady if not spectrum.is_among(line.peak.frequency, lines)]
+        if any(line.order == 1 for line in new):
+            lines = lines + new
+    lines.sort(key=lambda line: line.peak.excess, reverse=True)
+    filters, patterns, excess = map(
+        np.array, zip(*(line.components for line in lines), strict=True)
+    )
+    frequencies = np.array([line.peak.frequency for line in lines])
+    return best, Mains(sfreq, frequencies, filters, patterns, excess)
 
 
 def _folded(frequency: float, sfreq: float) -> float:
@@ -87,66 +100,55 @@ class _Spectrum:
 
     def __init__(self, coefficients: np.ndarray, freqs: np.ndarray, sfreq: float) -> None:
         self._coefficients, self._freqs, self._sfreq = coefficients, freqs, sfreq
-        self._components: dict[float, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         power = coefficients.real**2 + coefficients.imag**2
         # The median over the bins is a segment's broadband level, to which no line adds.
         levels = np.median(power[..., :: max(1, len(freqs) // 100)], axis=2)
         loudness = ratio(levels, _LOUDEST_POWER * np.median(levels, axis=0))
         self._power = np.einsum("scb,sc->cb", power, 1 / np.maximum(loudness, 1)) / len(power)
 
-    def lines(self, nominal: float) -> dict[float, float]:
-        """The frequency of each harmonic that stands out, and its power over the floor."""
-        lines: dict[float, float] = {}
+    def lines(self, nominal: float, only_steady: bool = False) -> list[_Line]:
+        """The harmonics that stand out."""
+        lines: list[_Line] = []
         fundamental, fundamental_power = nominal, 0.0
         for order in range(1, _N_HARMONICS + 1):
             folded = _folded(order * fundamental, self._sfreq)
             if folded < _LOWEST_ALIAS_HZ or self.is_among(folded, lines):
                 continue
-            peak = self._peak(folded)
+            if (peak := self._peak(folded)) is None:
+                continue
             is_alias = order * nominal > self._sfreq / 2
-            if peak is None or not self.components(peak.frequency, is_alias)[1].any():
+            could_be_brain = is_alias and folded < _AMONG_RHYTHMS_HZ
+            filters, patterns, excess = self._components(peak.frequency)
+            if only_steady or could_be_brain:
+                patterns *= self._is_narrow_and_steady(peak.frequency, filters)
+            if not patterns.any():
                 continue
             if order == 1:
                 fundamental = peak.frequency if abs(folded - nominal) < _SEARCH_HZ else nominal
                 fundamental_power = peak.power
-            # An alias has passed the amplifier's filter, so it does not come alone, nor is it
-            # stronger than the fundamental. A steady-state response may be both.
-            is_unlikely = peak.power > fundamental_power or (
-                order > _HIGHEST_LONE and len(lines) < 2
-            )
-            if (
-                order > 1
-                and is_alias
-                and (not lines or (folded < _AMONG_RHYTHMS_HZ and is_unlikely))
-            ):
-                continue
-            lines[peak.frequency] = peak.excess
+            elif is_alias:
+                # An alias has passed the amplifier's filter, so it does not come alone, nor is it
+                # stronger than the fundamental. A steady-state response may be both.
+                is_lone = order > _HIGHEST_LONE and len(lines) < 2
+                if not lines or (could_be_brain and (is_lone or peak.power > fundamental_power)):
+                    continue
+            lines.append(_Line(order, peak, (filters, patterns, excess)))
         return lines
 
-    def is_among(self, frequency: float, lines: Iterable[float]) -> bool:
+    def is_among(self, frequency: float, lines: list[_Line]) -> bool:
         """Whether a frequency is treated with one of the lines, or cannot be resolved from it."""
-        return any(abs(frequency - line) < max(HALF_WIDTH_HZ, 2 * self._freqs[1]) for line in lines)
+        width = max(HALF_WIDTH_HZ, 2 * self._freqs[1])
+        return any(abs(frequency - line.peak.frequency) < width for line in lines)
 
-    def components(
-        self, line: float, is_alias: bool = False
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The filters, patterns and ratios that diagonalize the cospectra on and beside a line.
-
-        The pattern is zero for a component that may be a rhythm. The first call for a line
-        decides, and later ones give the same.
-        """
-        if line not in self._components:
-            on, beside = (self._cospectrum(bins) for bins in self._bins(line))
-            scales = np.sqrt(np.diag(beside) + _LINE_RIDGE * np.diag(on))
-            scales[scales == 0] = 1
-            on, beside = (each / np.outer(scales, scales) for each in (on, beside))
-            beside += _FLOOR_RIDGE * np.eye(len(beside))
-            excess, vectors = linalg.eigh(on, beside)
-            filters, patterns = vectors.T / scales, scales[:, None] * (beside @ vectors)
-            if is_alias and line < _AMONG_RHYTHMS_HZ:
-                patterns *= self._is_narrow_and_steady(line, filters)
-            self._components[line] = filters, patterns, excess
-        return self._components[line]
+    def _components(self, line: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The filters, patterns and ratios that diagonalize the cospectra on and beside a line."""
+        on, beside = (self._cospectrum(bins) for bins in self._bins(line))
+        scales = np.sqrt(np.diag(beside) + _LINE_RIDGE * np.diag(on))
+        scales[scales == 0] = 1
+        on, beside = (each / np.outer(scales, scales) for each in (on, beside))
+        beside += _FLOOR_RIDGE * np.eye(len(beside))
+        excess, vectors = linalg.eigh(on, beside)
+        return vectors.T / scales, scales[:, None] * (beside @ vectors), excess
 
     def _is_narrow_and_steady(self, line: float, filters: np.ndarray) -> np.ndarray:
         on, _ = self._bins(line)

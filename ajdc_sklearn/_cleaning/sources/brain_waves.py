@@ -39,14 +39,19 @@ def one_sidedness(course: np.ndarray) -> float:
     return float(ratio(np.abs(squares @ course), np.sqrt(squares.sum() * (squares @ squares))))
 
 
+def swing_peaks(course: np.ndarray, sfreq: float) -> np.ndarray:
+    """The samples at which a course has its largest swings, of either sign."""
+    sizes = np.abs(course)
+    height = _SWING_HEIGHT * np.quantile(sizes, _LARGEST_QUANTILE)
+    return signal.find_peaks(sizes, height, distance=2 * round(_SWING_SECONDS * sfreq))[0]
+
+
 def mean_swing(sources: np.ndarray, course: np.ndarray, sfreq: float) -> np.ndarray:
-    """The mean of all ``sources`` around the largest swings of one ``course``, of either sign.
+    """The mean of all ``sources`` around the largest swings of one ``course``.
 
     Each source, of unit variance, loses the power that chance alone would leave in a mean.
     """
-    half, sizes = round(_SWING_SECONDS * sfreq), np.abs(course)
-    height = _SWING_HEIGHT * np.quantile(sizes, _LARGEST_QUANTILE)
-    peaks = signal.find_peaks(sizes, height, distance=2 * half)[0]
+    half, peaks = round(_SWING_SECONDS * sfreq), swing_peaks(course, sfreq)
     around = (peaks[:, None] + np.arange(-half, half)).clip(0, len(course) - 1)
     mean = np.einsum("spt,p->st", sources[:, around], np.sign(course[peaks])) / max(len(peaks), 1)
     chance = _CHANCE_MARGIN * 2 * half / max(len(peaks), 1)

@@ -19,6 +19,7 @@ class Evidence:
 
     ``references`` holds the same blocks of the EOG and of the ECG channels, and ``patterns``
     the columns of A, with a row for each of ``places``. Only potentials have a polarity.
+    ``leads`` are the rows of the patterns that are named as EOG or ECG leads.
     """
 
     blocks: list[np.ndarray]
@@ -27,6 +28,7 @@ class Evidence:
     patterns: np.ndarray | None = None
     places: np.ndarray | None = None
     is_potential: bool = True
+    leads: tuple[int, ...] = ()
     local_removal: bool = False
     _filtered: dict[tuple[float, float], tuple[np.ndarray, np.ndarray]] = field(
         default_factory=dict

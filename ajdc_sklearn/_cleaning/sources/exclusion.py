@@ -85,13 +85,14 @@ def gather_evidence(
         return sample_records([record for part in parts for record in part.stack], sfreq, rows)
 
     names = None if sensors is None else _scalp_names(sensors)
-    references = {}
+    references, leads = {}, []
     if "aux" in sources.references:
         references["aux"] = blocks(sources.references["aux"])
     for kind, pattern in REFERENCE_NAMES.items():
         found = [blocks(sources.references[kind])] if kind in sources.references else []
         rows = [index for index, name in enumerate(names or ()) if pattern.search(name)]
         found += [blocks(sensors, rows)] if sensors is not None and rows else []
+        leads += rows
         if found:
             references[kind] = [np.vstack(same) for same in zip(*found, strict=True)]
     shape = sensors and (sensors.n_channels, sources.n_channels)
@@ -103,7 +104,7 @@ def gather_evidence(
         if REFERENCE_NAMES["eog"].search(name) and np.isfinite(places).any():
             places[index] = standard_place("Nz")
     potential = set(sensors.context.types or ["eeg"]) <= {"eeg", "csd"}
-    return Evidence(blocks(sources), sfreq, references, patterns, places, potential)
+    return Evidence(blocks(sources), sfreq, references, patterns, places, potential, tuple(leads))
 
 
 def judge(

@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arithmetic import ratio, robust_deviation
-from .brain_waves import mean_swing, negative_transients, one_sidedness, rhythmicity, wave_band
+from .brain_waves import (
+    mean_swing,
+    negative_transients,
+    one_sidedness,
+    rhythmicity,
+    swing_peaks,
+    wave_band,
+)
 from .evidence import Evidence
 from .scores import Verdict, above, kurtosis, share_above, unseen, with_reference
 
@@ -44,6 +51,9 @@ _ONE_SIDED = 0.35
 _MOST_OUTSIDE, _MOST_TRAVELLING = 0.25, 0.08
 # With fewer channels than this, a blink itself fills much of what they can show.
 _FEWEST_FOR_A_FIELD = 8
+# Far from the eyes, a field cannot show that swings are blinks. There they count as such only up to
+# this rate in hertz, which periodic discharges exceed.
+_MOST_BLINKS_A_SECOND = 1 / 3
 _NEGATIVE = "its waves are negative and shaped like K-complexes or discharges"
 
 
@@ -93,17 +103,26 @@ def eyes(evidence: Evidence) -> Verdict:
     reasons = [
         f"{s:.0%} of power under 5 Hz, kurtosis {k:.1f}" for s, k in zip(slow, sparse, strict=True)
     ]
-    is_negative, is_steady = negative_transients(evidence), False
+    is_negative, never_rests = negative_transients(evidence), False
     if (montage := _montage(evidence)) is None:
         swings = np.minimum(
             share_above(slow, _SLOW_SHARE_OF_SWINGS), above(sparse, _SPARSE_KURTOSIS)
         )
         steps = np.minimum(share_above(slow, _SLOW_SHARE_OF_STEPS), _steps(evidence))
         verdict = Verdict(np.maximum(swings, steps), reasons)
+        if _is_far_from_the_eyes(evidence):
+            counts = np.array([len(swing_peaks(course, evidence.sfreq)) for course in filtered])
+            verdict.spare(
+                counts > _MOST_BLINKS_A_SECOND * filtered.shape[1] / evidence.sfreq,
+                "its swings are as frequent as discharges, and no electrode is near the eyes",
+            )
     else:
         is_steady = _is_ocular_at_rest(evidence, montage, power, slow > _SLOW_SHARE)
         verdict = _by_pattern(montage, _Measures(power, slow, sparse, reasons), is_steady)
         is_ocular = montage.steepness(montage.amplitudes) >= _OCULAR_RATIO
+        power_at_rest = power * robust_deviation(filtered) ** 2
+        size_at_rest = _sizes(montage, power_at_rest, is_ocular & (slow > _SLOW_SHARE))[1]
+        never_rests = is_steady and bool(size_at_rest > _STEADY_POWER)
         is_negative &= ~is_ocular | (montage.two_sidedness() < 0.5)
     verdict.spare(is_negative, _NEGATIVE)
     _spare_brain_waves(evidence, montage, verdict)
@@ -112,7 +131,7 @@ def eyes(evidence: Evidence) -> Verdict:
     with_lead.spare(is_negative, _NEGATIVE)
     # A source that an EOG channel vouches for is ocular at all times.
     is_vouched_for = with_lead.scores > np.maximum(verdict.scores, 0.5)
-    return with_lead._replace(steady=is_steady | is_vouched_for)
+    return with_lead._replace(steady=never_rests | is_vouched_for)
 
 
 def _by_pattern(montage: _Montage, measures: _Measures, is_steady: bool) -> Verdict:
@@ -138,11 +157,21 @@ def _by_pattern(montage: _Montage, measures: _Measures, is_steady: bool) -> Verd
     return verdict
 
 
+def _angles_from_the_eyes(places: np.ndarray) -> np.ndarray:
+    return np.arccos(np.clip(places @ _EYES.T, -1, 1)).min(axis=1)
+
+
+def _is_far_from_the_eyes(evidence: Evidence) -> bool:
+    """Whether every channel has a known place, and none is frontal."""
+    places = evidence.places
+    return places is not None and bool((_angles_from_the_eyes(places) > _FAR).all())
+
+
 def _montage(evidence: Evidence) -> _Montage | None:
     places, patterns = evidence.places, evidence.comparable_patterns
     if places is None or patterns is None:
         return None
-    angles = np.arccos(np.clip(places @ _EYES.T, -1, 1)).min(axis=1)
+    angles = _angles_from_the_eyes(places)
     # Only an electrode beside the eyes shows how steeply their field falls across the forehead.
     near, away = angles < _NEAR, angles >= _NEAR
     if not (angles < _BESIDE).any():
@@ -183,8 +212,9 @@ def _spare_brain_waves(evidence: Evidence, montage: _Montage | None, verdict: Ve
     for source in np.flatnonzero(found).tolist():
         course = evidence.filtered(*_BAND)[source]
         is_periodic = rhythmicity(course, evidence.sfreq) > _RHYTHM_OF_SWINGS
-        is_rhythm[source] = is_periodic and one_sidedness(course) < _ONE_SIDED
+        is_two_sided = one_sidedness(course) < _ONE_SIDED
         if patterns is None or len(patterns) < _FEWEST_FOR_A_FIELD:
+            is_rhythm[source] = is_periodic and is_two_sided
             continue
         swing = mean_swing(evidence.filtered(*band), course, evidence.sfreq)
         fields = (patterns - np.median(patterns, axis=0)) * evidence.deviations(*band)
@@ -192,9 +222,12 @@ def _spare_brain_waves(evidence: Evidence, montage: _Montage | None, verdict: Ve
         powers = np.linalg.svd(whole, compute_uv=False) ** 2
         amplitudes = np.linalg.norm(whole, axis=1)
         steepness = 0 if montage is None else montage.steepness(amplitudes)
-        if montage is not None and not _STEEP_RATIO <= steepness < _FLUTTER_RATIO:
-            # The field is shallow or steep enough to decide, whatever the waveform.
-            is_rhythm[source] = is_periodic and steepness < _STEEP_RATIO
+        # A shallow field is the brain's, and a very steep one the eyelids'. Between the two, and
+        # without positions, the waveform decides.
+        is_shallow = montage is not None and steepness < _STEEP_RATIO
+        is_rhythm[source] = is_periodic and (
+            is_shallow or (is_two_sided and steepness < _FLUTTER_RATIO)
+        )
         spreads[source] = np.sum(outside**2) > _MOST_OUTSIDE * powers.sum()
         travels[source] = (
             powers[1:].sum() > _MOST_TRAVELLING * powers.sum() and steepness < _STEEP_RATIO

@@ -130,13 +130,13 @@ def _gradient_shares(evidence: Evidence) -> np.ndarray:
 
 
 def _heartbeat_left(evidence: Evidence, removed: np.ndarray, beats: np.ndarray) -> float:
-    """The share of the mean QRS complex in the channels that lies outside the ``removed`` sources.
+    """The share of the mean QRS complex on the scalp that lies outside the ``removed`` sources.
 
     Its power is the product of the means of the even and the odd beats, which share no background.
     """
     if (patterns := evidence.comparable_patterns) is None or len(beats) < _FEWEST_BEATS:
         return 0.0
-    half = round(_BEFORE * evidence.sfreq)
+    half, patterns = round(_BEFORE * evidence.sfreq), np.delete(patterns, evidence.leads, axis=0)
     sources, patterns = evidence.filtered(*_QRS_BAND), patterns * evidence.deviations(*_QRS_BAND)
     even, odd = (
         sources[:, beats[i::2, None] + np.arange(-half, half)].mean(axis=1) for i in (0, 1)

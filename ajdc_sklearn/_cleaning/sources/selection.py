@@ -34,8 +34,8 @@ _TIME_WEIGHT = 0.8
 _N_CLUSTERS, _MOST_CLUSTERED_CHANNELS = 48, 24
 # Unless the eyes never rest, their source is removed only where its slow power exceeds this
 # multiple of the median. On a headband an ERP has the field of a blink, and lies in the same
-# source, so the floor is far higher there: about eight robust deviations in amplitude.
-_SWING_FLOOR, _HEADBAND_FLOOR, _MOST_HEADBAND_CHANNELS = 5.0, 60.0, 7
+# source, so the floor is far higher there: about ten robust deviations in amplitude.
+_SWING_FLOOR, _HEADBAND_FLOOR, _MOST_HEADBAND_CHANNELS = 5.0, 100.0, 7
 
 
 def fit_remover(good: Signal, sfreq: float, sources: Any, unmixer: Estimator) -> ArtifactRemover:
