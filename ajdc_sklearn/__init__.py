@@ -9,6 +9,7 @@ from ._cleaning.mains.remover import MainsRemover
 from ._cleaning.sources.remover import ArtifactRemover
 from ._decoding.band_power import BandPower
 from ._decoding.classifier import AJDCClassifier
+from ._decoding.evoked.classifier import EvokedClassifier
 from ._decoding.features import AJDCFeatures
 from ._decoding.recenter import Recenter
 from ._decoding.relevance_features import RelevanceFeatures
@@ -53,6 +54,7 @@ __all__ = [
     "Cospectra",
     "CospectraTransformer",
     "DiagonalizationSet",
+    "EvokedClassifier",
     "MainsRemover",
     "NonDiagonalityWeighter",
     "Recenter",

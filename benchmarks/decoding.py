@@ -23,7 +23,16 @@ from ajdc_sklearn import (
 )
 
 from . import peer_decoders as peers
-from .recordings import MOTOR_PEOPLE, SSVEP_PEOPLE, band_pass, flicker, motor_imagery, read_eegmmidb
+from .recordings import (
+    ARITHMETIC_PEOPLE,
+    MOTOR_PEOPLE,
+    SSVEP_PEOPLE,
+    arithmetic,
+    band_pass,
+    flicker,
+    motor_imagery,
+    read_eegmmidb,
+)
 from .report import print_table, race
 
 RATES = (13, 17, 21)
@@ -148,6 +157,50 @@ def across_people() -> None:
     print_scores(scores)
 
 
+def left_out_groups(
+    groups: list[tuple[np.ndarray, np.ndarray]], sfreq: float, bands: tuple, rows: dict[str, dict]
+) -> dict[str, list[float]]:
+    """Each group's score after training on the others and centring on its unlabelled epochs: by
+    AJDCClassifier with the arguments in ``rows``, and by a re-centred tangent space in
+    ``bands``."""
+    X, y = (np.concatenate(each) for each in zip(*groups, strict=True))
+    codes = np.repeat(np.arange(len(groups)), [len(labels) for _, labels in groups])
+    table = np.block(
+        [
+            [peers.recentred_tangents(band_pass(e, sfreq, *b, axis=2)) for b in bands]
+            for e, _ in groups
+        ]
+    )
+    scores = defaultdict(list)
+    for train, test in LeaveOneGroupOut().split(X, y, codes):
+        for name, arguments in rows.items():
+            decoder = AJDCClassifier(sfreq, **arguments).fit(X[train], y[train], codes[train])
+            scores[name].append(decoder.adapt(X[test]).score(X[test], y[test]))
+        for C in (1, 0.01):
+            peer = LogisticRegression(C=C).fit(table[train], y[train])
+            name = f"Re-centred tangent space in {len(bands)} bands, C={C}"
+            scores[name].append(peer.score(table[test], y[test]))
+    return scores
+
+
+def mental_arithmetic() -> None:
+    rows = {OURS: {}, "with fmin=4": {"fmin": 4}, "with alpha=1": {"alpha": 1}}
+    people = [arithmetic(person) for person in ARITHMETIC_PEOPLE]
+    scores = left_out_groups(people, 125, ((8, 13), (13, 20), (20, 30)), rows)
+    print_scores({name: {"Rest or arithmetic": each} for name, each in scores.items()})
+
+
+def three_channels() -> None:
+    """The runs of a person stand in for days, with bipolar channels around C3, Cz and C4."""
+    names, scores = read_eegmmidb(4).ch_names, defaultdict(lambda: defaultdict(list))
+    front, back = ([names.index(row + side) for side in "3z4"] for row in ("FC", "CP"))
+    for X, y in map(motor, MOTOR_PEOPLE):
+        runs = list(zip(np.split(X[:, front] - X[:, back], 3), np.split(y, 3), strict=True))
+        for name, each in left_out_groups(runs, 160, peers.BANK, {OURS: {}}).items():
+            scores[name]["Another run, three channels"].append(np.mean(each))
+    print_scores(scores)
+
+
 def steady_state() -> None:
     scores: Scores = defaultdict(lambda: defaultdict(list))
     shuffled = []
@@ -177,7 +230,13 @@ def steady_state() -> None:
 
 
 def main() -> None:
-    parts = {"motor": within_people, "transfer": across_people, "ssvep": steady_state}
+    parts = {
+        "motor": within_people,
+        "transfer": across_people,
+        "arithmetic": mental_arithmetic,
+        "runs": three_channels,
+        "ssvep": steady_state,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", default=list(parts), choices=parts)
     mne.set_log_level("error")

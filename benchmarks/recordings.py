@@ -53,15 +53,17 @@ def eegmmidb(*runs: int) -> Recording:
 
 
 @cache
-def motor_imagery(*runs: int, person: int = 1, seconds: float = 3) -> tuple[np.ndarray, np.ndarray]:
-    """Epochs from 0.5 s after each cue, at 160 Hz, and their labels T1 or T2."""
+def motor_imagery(
+    *runs: int, person: int = 1, seconds: float = 3, start: float = 0.5
+) -> tuple[np.ndarray, np.ndarray]:
+    """Epochs from ``start`` seconds after each cue, at 160 Hz, and their labels T1 or T2."""
     epochs, labels = [], []
     for raw in (read_eegmmidb(run, person) for run in runs):
         data = raw.get_data()
         for onset, label in zip(raw.annotations.onset, raw.annotations.description, strict=True):
             if label != "T0":
-                start = round((onset + 0.5) * 160)
-                epochs.append(data[:, start : start + round(seconds * 160)])
+                first = round((onset + start) * 160)
+                epochs.append(data[:, first : first + round(seconds * 160)])
                 labels.append(str(label))
     return np.array(epochs), np.array(labels)
 
@@ -100,12 +102,23 @@ MONTAGE = (
 )
 MOTOR_PEOPLE = (1, *range(3, 24, 2))
 RESTING_PEOPLE = SSVEP_PEOPLE = (1, 3, 5, 7, 9, 11)
+ARITHMETIC_PEOPLE = tuple(range(1, 20, 2))
 TEN_TWENTY = "Fp1 Fp2 F3 F4 F7 F8 T7 T8 C3 C4 P7 P8 P3 P4 O1 O2 Fz Cz Pz".split()  # noqa: SIM905
 
 
-def read_eegmat(person: int) -> mne.io.BaseRaw:
-    """Eyes-closed rest from which its authors removed the artifacts: the 10-20 channels."""
-    path = DATA / f"eegmat/Subject{person:02d}_1.edf"
+def read_eegmat(person: int, task: int = 1) -> mne.io.BaseRaw:
+    """Eyes-closed rest, or arithmetic as task 2, from which the authors removed the artifacts: the
+    10-20 channels."""
+    path = DATA / f"eegmat/Subject{person:02d}_{task}.edf"
     raw = mne.io.read_raw_edf(path, preload=True, verbose="error").pick(range(19))
     newer = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
     return raw.rename_channels(lambda name: newer.get(name[4:], name[4:])).pick(TEN_TWENTY)
+
+
+@cache
+def arithmetic(person: int) -> tuple[np.ndarray, np.ndarray]:
+    """A minute of rest (0) and one of arithmetic (1), in epochs of 2 s at 125 Hz."""
+    minutes = [read_eegmat(person, task).get_data()[:, : 60 * 500] for task in (1, 2)]
+    samples = signal.resample_poly(np.array(minutes), 1, 4, axis=2)
+    epochs = samples.reshape(2, 19, 30, 250).swapaxes(1, 2).reshape(60, 19, 250)
+    return epochs, np.arange(60) // 30

@@ -1,30 +1,38 @@
 """From epochs to classes."""
 
+from typing import Any
+
 import numpy as np
-from scipy import linalg
 from scipy.special import softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils import Tags
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, column_or_1d
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_number
 from .._base.inputs import remember_channels
 from .._signal.reading import as_signal
 from .._types import Estimator, Labels, SignalLike
-from .calibration import find_slope, log_priors
+from .calibration import SlopePrior, calibrate, log_priors
+from .classifier_base import EpochsClassifier, read_classes
+from .groups import group_means, inner_folds
 from .relevance_features import RelevanceFeatures, Training
-from .views import Sources, group_means, learn_table
+from .ridge import fit_ridges
+from .views import Sources, learn_table
 
-_FOLDS = 4
+# The ridges among which "auto" chooses, and the log probability of each before the data are seen.
+# The first serves one person's few trials, and the large ones serve many people who differ.
+_ALPHAS = np.array([1.0, 5.0, 25.0, 125.0])
+_ALPHA_LOG_PRIORS = np.array([0.0, -2.0, -3.0, -3.0])
+# The factor from the scores at the first of those to log odds.
+_SLOPE_PRIOR = SlopePrior(median=3.0, deviation=1.2)
 
 
-class AJDCClassifier(ClassifierMixin, BaseEstimator):
+class AJDCClassifier(EpochsClassifier, BaseEstimator):
     """Tell classes apart by the power of rhythms, as in motor imagery. It needs no band-pass.
 
     Sources are found without the labels. Each is weighted by the probability that its power
     follows the classes, and ridge regression runs on their band powers and covariances. The
-    probabilities are calibrated on folds of the training data that were held out.
+    probabilities are calibrated on folds of the training data that were held out: whole groups,
+    if there are any.
 
     Parameters
     ----------
@@ -37,8 +45,9 @@ class AJDCClassifier(ClassifierMixin, BaseEstimator):
     unmixer : estimator or False, optional
         A separator of this package. The default starts AJDC from the symmetric whitener and
         stops it early. The whitened channels serve as sources too, and alone with ``False``.
-    alpha : float, default=1.0
-        The ridge, relative to the squared length of a usual row of features.
+    alpha : float or "auto", default="auto"
+        The ridge, relative to the squared length of the median row of features. ``"auto"``
+        averages the models at 1, 5, 25 and 125, each by how well it predicts the held-out folds.
 
     Attributes
     ----------
@@ -48,6 +57,8 @@ class AJDCClassifier(ClassifierMixin, BaseEstimator):
     weights_ : ndarray of shape (n_classes, n_sources)
         The rise of a class's score when a source's log power rises by 1 in all bands, through the
         band powers alone.
+    alpha_ : float
+        The ridge; with ``"auto"``, the geometric mean by those weights.
     features_ : RelevanceFeatures
 
     Examples
@@ -68,7 +79,7 @@ class AJDCClassifier(ClassifierMixin, BaseEstimator):
         *,
         window: float = 1.0,
         unmixer: Estimator = None,
-        alpha: float = 1.0,
+        alpha: float | str = "auto",
     ) -> None:
         self.sfreq = sfreq
         self.fmin = fmin
@@ -78,13 +89,15 @@ class AJDCClassifier(ClassifierMixin, BaseEstimator):
         self.alpha = alpha
 
     def fit(self, X: SignalLike, y: Labels, groups: Labels = None) -> "AJDCClassifier":
-        """Learn from epochs. ``groups`` names each one's person or day, to be centred apart."""
-        alpha = check_number("alpha", self.alpha, above=0)
-        classes = labels = None
-        if y is not None:
-            y = column_or_1d(y, warn=True)
-            check_classification_targets(y)
-            classes, labels = np.unique(y, return_inverse=True)
+        """Learn from epochs. ``groups`` names each one's person or day.
+
+        Each group is centred apart, unless the classes differ mainly between groups.
+        """
+        alphas = _ALPHAS
+        if not (isinstance(self.alpha, str) and self.alpha == "auto"):
+            alphas = np.array([check_number("alpha, unless 'auto',", self.alpha, above=0)])
+        signal = as_signal(X)
+        classes, labels = read_classes(y, signal)
         features = RelevanceFeatures(
             self.sfreq,
             self.fmin,
@@ -94,15 +107,17 @@ class AJDCClassifier(ClassifierMixin, BaseEstimator):
             n_features=None,
             target="classes",
         )
-        signal = as_signal(X)
         training = features._fit(signal, labels, groups)
-        assert labels is not None
         priors = log_priors(labels)
-        slope = find_slope(*_held_out(features._sources, training, labels, alpha), priors)
-        coef, intercept = _ridge(training.table, labels, alpha)
+        shares, slopes = _weigh_ridges(
+            *_held_out(features._sources, training, labels, alphas), priors
+        )
+        coefs, intercepts = fit_ridges(training.table, labels, alphas)
 
         self.classes_, self.features_ = classes, features
-        self._coef, self._intercept = slope * coef, slope * intercept + priors
+        self.alpha_ = float(np.exp(shares @ np.log(alphas)))
+        self._coef = np.tensordot(shares * slopes, coefs, 1)
+        self._intercept = (shares * slopes) @ intercepts + priors
         n_sources, _, n_bands = features._sources.windows.shape
         on_powers = (self._coef * features._table.weights)[:, : n_sources * n_bands]
         self.weights_ = on_powers.reshape(-1, n_sources, n_bands).sum(axis=2)[:, features._order]
@@ -116,20 +131,6 @@ class AJDCClassifier(ClassifierMixin, BaseEstimator):
         """
         self._fitted().adapt(X)
         return self
-
-    def decision_function(self, X: SignalLike) -> np.ndarray:
-        """Log odds of the second of two classes, or else a score for each class."""
-        scores = self._scores(X)
-        return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
-
-    def predict_proba(self, X: SignalLike) -> np.ndarray:
-        """``(n_epochs, n_classes)``, for classes as frequent as in the training data."""
-        return softmax(self._scores(X), axis=1)
-
-    def predict(self, X: SignalLike) -> np.ndarray:
-        """The likeliest class of each epoch."""
-        best = self._scores(X).argmax(axis=1)
-        return np.asarray(self.classes_)[best]
 
     @property
     def relevance_(self) -> np.ndarray:
@@ -147,10 +148,9 @@ class AJDCClassifier(ClassifierMixin, BaseEstimator):
     def bands_(self) -> np.ndarray:
         return self._fitted().bands_
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
-        return tags
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of release 0.1.0 lacks ``alpha_``."""
+        super().__setstate__({"alpha_": state["alpha"]} | state if "_coef" in state else state)
 
     def _fitted(self) -> RelevanceFeatures:
         if "features_" not in vars(self):
@@ -162,45 +162,36 @@ class AJDCClassifier(ClassifierMixin, BaseEstimator):
         return features._rows(features._read(X)) @ self._coef.T + self._intercept
 
 
-def _ridge(table: np.ndarray, labels: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
-    """Coefficients and intercepts for each class against the rest. All classes weigh alike."""
-    counts = np.bincount(labels)
-    weights = len(labels) / len(counts) / counts[labels]
-    centre, roots = weights @ table / len(labels), np.sqrt(weights)[:, None]
-    rows, targets = (
-        roots * (table - centre),
-        roots * (np.eye(len(counts))[labels] - 1 / len(counts)),
-    )
-    if len(rows) > rows.shape[1]:
-        gram = rows.T @ rows + alpha * np.eye(rows.shape[1])
-        coef = linalg.solve(gram, rows.T @ targets, assume_a="pos").T
-    else:
-        gram = rows @ rows.T + alpha * np.eye(len(rows))
-        coef = linalg.solve(gram, targets, assume_a="pos").T @ rows
-    return coef, -coef @ centre
-
-
 def _held_out(
-    sources: Sources, training: Training, labels: np.ndarray, alpha: float
+    sources: Sources, training: Training, labels: np.ndarray, alphas: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Scores of epochs by models that did not see their labels, and those labels."""
-    _, measures, targets, codes = training
-    n_classes = labels.max() + 1
-    # Whole groups are left out where there are enough; or else stretches of each class.
-    folds = codes % _FOLDS
-    if by_group := codes.max() >= 2:
-        by_group = all(len(set(labels[folds != fold])) == n_classes for fold in range(_FOLDS))
-    if not by_group:
-        for members in labels == np.arange(n_classes)[:, None]:
-            count = members.sum()
-            folds[members] = np.arange(count) * _FOLDS // count if count > 1 else -1
-    scores = np.full((len(labels), n_classes), np.nan)
-    for fold in np.unique(folds[folds >= 0]):
-        train, test = folds != fold, folds == fold
+    """Scores ``(n_alphas, n_held_out, n_classes)`` by models that did not see those epochs' labels,
+    and the labels."""
+    _, measures, targets, groups, codes = training
+    scores = np.zeros((len(alphas), len(labels), labels.max() + 1))
+    is_held_out = np.zeros(len(labels), dtype=bool)
+    for test in inner_folds(labels, groups):
+        train = ~test
         table, _, seen = learn_table(sources, measures.take(train), targets[train], codes[train])
         raw = np.empty((len(labels), seen.shape[1]))
         raw[train], raw[test] = seen, table.raw(measures.take(test))
         rows = table.finish(raw - group_means(raw, codes))
-        coef, intercept = _ridge(rows[train], labels[train], alpha)
-        scores[test] = rows[test] @ coef.T + intercept
-    return scores[folds >= 0], labels[folds >= 0]
+        coefs, intercepts = fit_ridges(rows[train], labels[train], alphas)
+        scores[:, test] = rows[test] @ coefs.swapaxes(1, 2) + intercepts[:, None]
+        is_held_out |= test
+    return scores[:, is_held_out], labels[is_held_out]
+
+
+def _weigh_ridges(
+    scores: np.ndarray, labels: np.ndarray, priors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The posterior probability of each ridge, and the factor from its scores to log odds."""
+    # A stronger ridge gives smaller scores. They are brought to the size of the first.
+    sizes = np.linalg.norm(scores.reshape(len(scores), -1), axis=1) + 1e-30
+    gains = sizes[0] / sizes
+    fits = [
+        calibrate(each[None], labels, priors, [_SLOPE_PRIOR])
+        for each in scores * gains[:, None, None]
+    ]
+    shares = softmax(_ALPHA_LOG_PRIORS[: len(fits)] + [fit.log_evidence for fit in fits])
+    return shares, gains * [fit.slopes[0] for fit in fits]

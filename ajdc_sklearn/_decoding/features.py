@@ -1,8 +1,8 @@
 """From epochs to a table of band powers, for decoding."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,20 @@ from .._base.inputs import check_orientation, read_sfreq, remember_channels
 from .._base.matching import Use
 from .._base.transformer import SignalTransformer
 from .._separation.ajdc import AJDC
+from .._separation.reducer import quiet_reduction
 from .._signal.signal import Signal
-from .._spectra.balance import read_groups
 from .._spectra.conditions import check_target
 from .._spectra.settings import check_bands, window_length
 from .._types import Labels, SignalLike
 from .band_power import BandPower, spread
-from .selection import explained_shares, intact_trials, labelled_trials, rank_features, stands_out
+from .epochs import cut_bands
+from .groups import group_codes, target_follows_groups
+from .ranking import measure_effects
+from .trials import intact_trials, labelled_trials
+from .units import find_unit
 
 # The borders of delta, theta, alpha, beta and gamma, in hertz.
 _RHYTHM_EDGES = (4, 8, 13, 30)
-_NARROWEST_BAND = 2
 # The sources that carry the classes are weak, so every reduction risks them. Only on dense
 # montages is that worth the time saved.
 _AUTO_COMPONENTS = 64
@@ -174,7 +177,8 @@ class AJDCFeatures(SignalTransformer):
         y : array of shape (n_epochs,), optional
             Classes, or a continuous target. Without it, the strongest sources are kept.
         groups : array of shape (n_epochs,), optional
-            Subjects. They count equally in the separation, and features are ranked within them.
+            Subjects. They count equally in the separation, and features are ranked within them,
+            unless the target differs mainly between them, as with patients and controls.
         sample_weight : array of shape (n_epochs,), optional
         """
         self._fit(self._signal(X), y, groups, sample_weight)
@@ -209,7 +213,8 @@ class AJDCFeatures(SignalTransformer):
         if not self.use_conditions:  # or else the unmixer does
             check_target(y, signal, self.target)
         conditions = y if self.use_conditions else None
-        unmixer._fit(signal, conditions, groups, sample_weight, self.n_components != "auto")
+        with quiet_reduction(self.n_components == "auto"):
+            unmixer._fit(signal, conditions, groups, sample_weight)
         sample_weight = signal.weights if sample_weight is None else sample_weight
         if signal.is_continuous and sample_weight is not None:
             signal = replace(signal, weights=np.asarray(sample_weight, dtype=float)).counted()
@@ -224,12 +229,13 @@ class AJDCFeatures(SignalTransformer):
             by_epoch = sample_weight is not None and not signal.is_continuous
             weights = np.asarray(sample_weight, dtype=float) if by_epoch else np.ones(len(table))
             weights = weights * intact_trials(trials, table, sfreq)
-            subjects = np.zeros(len(table)) if groups is None else read_groups(groups, signal)
-            shares = explained_shares(table, targets, weights, np.asarray(subjects))
-            scores, order = shares.max(axis=0), rank_features(shares)
-            automatic = (
-                _FEATURES_PER_CLASS * max(2, len(shares)) if stands_out(shares, weights) else None
-            )
+            subjects = np.zeros(len(table), int) if groups is None else group_codes(groups, signal)
+            if target_follows_groups(targets, subjects):
+                subjects = np.zeros_like(subjects)
+            effects = measure_effects(table, targets, subjects, weights)
+            scores, order = effects.shares.max(axis=0), effects.feature_order()
+            n_targets = max(2, targets.shape[1])
+            automatic = _FEATURES_PER_CLASS * n_targets if effects.stand_out() else None
         order = order[: self._count(automatic)]
 
         self.unmixer_ = unmixer
@@ -253,7 +259,19 @@ class AJDCFeatures(SignalTransformer):
 
     def _transform(self, X: SignalLike) -> np.ndarray:
         signal = self._read(X)
-        return self._power._transform(signal.like(signal.project(self._filters)))[:, self._columns]
+        sources = signal.like(signal.project(self._filters))
+        table = self._power._transform(sources)[:, self._columns]
+        power = np.exp(table, dtype=float) if self._power.log else table
+        unit = find_unit(power / self._fitted_powers())
+        return table - 2 * math.log(unit) if self._power.log else table / unit**2
+
+    def _fitted_powers(self) -> np.ndarray:
+        """Each feature's mean power in the fit, from the spectra of the sources."""
+        freqs, spectra = self.unmixer_.freqs_, self.unmixer_.spectra_[self.sources_]
+        first = np.searchsorted(freqs, self.bands_[:, :1]).clip(max=len(freqs) - 1)
+        stop = np.maximum(np.searchsorted(freqs, self.bands_[:, 1:]), first + 1)
+        in_band = (np.arange(len(freqs)) >= first) & (np.arange(len(freqs)) < stop)
+        return np.ptp(self.bands_, axis=1) * np.average(spectra, axis=1, weights=in_band)
 
     def _names_out(self, names_in: list[str]) -> list[str]:
         features = zip(self.sources_, self.bands_, strict=True)
@@ -264,10 +282,7 @@ class AJDCFeatures(SignalTransformer):
         fmin = 0.0 if self.fmin is None else check_number("fmin", self.fmin, at_least=0)
         fmax = sfreq / 2 if self.fmax is None else check_number("fmax", self.fmax, above=fmin)
         if self.bands is None:
-            cuts = [
-                f for f in _RHYTHM_EDGES if fmin + _NARROWEST_BAND <= f <= fmax - _NARROWEST_BAND
-            ]
-            return np.array(list(pairwise([fmin, *cuts, fmax]))), fmin, fmax
+            return cut_bands(fmin, fmax, _RHYTHM_EDGES), fmin, fmax
         bands = check_bands(self.bands, sfreq)
         return bands, min(fmin, bands.min()), max(fmax, bands.max())
 

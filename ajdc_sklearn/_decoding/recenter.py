@@ -1,5 +1,6 @@
 """Bring people and days to a common centre."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from .._base.inputs import read_sfreq, remember_channels
 from .._base.matching import Use
 from .._signal.signal import Signal
 from .._types import Labels, SignalLike
-from .epochs import group_codes, plan_spectrogram, project_groups
+from .epochs import joint_spectra, plan_spectrogram
 from .epochs_step import EpochsTransformer
+from .groups import group_codes, project_groups, target_follows_groups
+from .trials import labelled_trials
 from .whitening import group_covariances, symmetric_whitener
 
 
@@ -58,8 +61,9 @@ class Recenter(EpochsTransformer):
         self.per_batch = per_batch
 
     def fit(self, X: SignalLike, y: Labels = None, groups: Labels = None) -> "Recenter":
-        """``groups`` names the person or day of each epoch. ``y`` is not used."""
-        self._fit(self._signal(X), groups)
+        """``groups`` names the person or day of each epoch. ``y`` serves only to warn if the
+        classes differ mainly between the groups, so that centring would erase them."""
+        self._fit(self._signal(X), y, groups)
         return self
 
     def adapt(self, X: SignalLike) -> "Recenter":
@@ -67,9 +71,20 @@ class Recenter(EpochsTransformer):
         self.whitener_ = self._whiteners(self._read(X), self.sfreq_, None)[0][0]
         return self
 
-    def _fit(self, signal: Signal, groups: Labels) -> tuple[np.ndarray, np.ndarray]:
+    def _fit(
+        self, signal: Signal, y: Labels, groups: Labels = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         sfreq = read_sfreq(self.sfreq, signal)
         whiteners, codes = self._whiteners(signal, sfreq, groups)
+        if y is not None and codes.any() and len(np.unique(np.asarray(y).astype(str))) > 1:
+            targets = labelled_trials(signal, y, 1, "auto")[1]
+            if targets is not None and target_follows_groups(targets, codes):
+                warnings.warn(
+                    "y differs mainly between the groups, as with patients and controls, so "
+                    "centring each group erases the effect. Leave out groups, or let them name "
+                    "sites or amplifiers that each hold every class.",
+                    stacklevel=3,
+                )
         self.sfreq_, self.whitener_ = sfreq, whiteners.mean(axis=0)
         remember_channels(self, signal)
         return whiteners, codes
@@ -77,13 +92,13 @@ class Recenter(EpochsTransformer):
     def _whiteners(
         self, signal: Signal, sfreq: float, groups: Labels
     ) -> tuple[np.ndarray, np.ndarray]:
-        spectra = plan_spectrogram(signal, sfreq, 1.0, self.fmin, self.fmax)(signal)
+        spectra = joint_spectra(plan_spectrogram(signal, sfreq, 1.0, self.fmin, self.fmax), signal)
         codes = group_codes(groups, signal)
         return np.array([*map(symmetric_whitener, group_covariances(spectra, codes))]), codes
 
     def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> Signal:
         signal = self._signal(X)
-        whiteners, codes = self._fit(signal, **{"groups": None} | fit_params)
+        whiteners, codes = self._fit(signal, y, **fit_params)
         if len(whiteners) == 1:
             return signal.like(signal.project(whiteners[0]))
         return signal.like(project_groups(signal, whiteners, codes).data)

@@ -1,5 +1,6 @@
 """The feature stage of AJDCClassifier."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,25 +12,35 @@ from .._base.inputs import read_sfreq, remember_channels
 from .._base.matching import Use
 from .._signal.signal import Signal
 from .._spectra.conditions import check_target
+from .._spectra.spectrogram import covariances, mixed
 from .._types import Estimator, Labels, SignalLike
-from .epochs import covariances, group_codes, mixed, plan_spectrogram, project_groups
+from .classifier_base import require_target
+from .epochs import joint_spectra, plan_spectrogram, spectra_of_stacks
 from .epochs_step import EpochsTransformer, like_input
-from .selection import labelled_trials
+from .groups import group_codes, group_means, project_groups, target_follows_groups
 from .separating import fitted_filters
-from .views import Measures, describe_sources, group_means, learn_table, tangent_bands
+from .trials import labelled_trials
+from .units import find_unit
+from .views import Measures, describe_sources, learn_table, tangent_bands
 from .whitening import group_covariances, robust_mean, separate_from_whitener, symmetric_whitener
 
+# More steps of AJDC than these follow the noise of a few dozen trials.
+_SEPARATION_STEPS = 3
 _MOST_FEATURES, _TRIALS_PER_FEATURE = 64, 4
 # In the centre of adapted data, the training data count as this many epochs.
 _PRIOR_EPOCHS = 2
 
 
 class Training(NamedTuple):
-    """The training epochs: their ``table``, and what it takes to fit on a part of them."""
+    """The training epochs: their ``table``, and what it takes to fit on a part of them.
+
+    ``groups`` numbers each epoch's person or day, and ``codes`` the sets that were centred apart.
+    """
 
     table: np.ndarray
     measures: Measures
     targets: np.ndarray
+    groups: np.ndarray
     codes: np.ndarray
 
 
@@ -38,7 +49,8 @@ class RelevanceFeatures(EpochsTransformer):
 
     This is the feature stage of :class:`AJDCClassifier`, for any classifier or regressor. The
     weights lie in the size of the columns, so do not standardize them. With ``groups``,
-    ``fit_transform`` centres each group by itself, which ``transform`` cannot.
+    ``fit_transform`` centres each group by itself, which ``transform`` cannot. Groups are not
+    centred if the target differs mainly between them, as with patients and controls.
 
     Parameters
     ----------
@@ -100,7 +112,17 @@ class RelevanceFeatures(EpochsTransformer):
         They should hold the classes in about the shares that the training data had.
         """
         self._check_fitted()
+        if self._follows_groups:
+            warnings.warn(
+                "In the training data the target differed mainly between groups, so adapting to "
+                "one person erases the effect. Adapt only to several people of every class.",
+                stacklevel=2,
+            )
         return self._adapt(self._match(X, Use(self.sfreq_)).adapted)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of release 0.1.0 lacks ``_follows_groups``."""
+        super().__setstate__({"_follows_groups": False} | state if "_table" in state else state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -110,32 +132,35 @@ class RelevanceFeatures(EpochsTransformer):
     def _fit(self, signal: Signal, y: Labels, groups: Labels = None) -> Training:
         sfreq = read_sfreq(self.sfreq, signal)
         spectrogram = plan_spectrogram(signal, sfreq, self.window, self.fmin, self.fmax)
-        targets, codes = self._targets(signal, y), group_codes(groups, signal)
+        targets, groups = self._targets(signal, y), group_codes(groups, signal)
+        follows_groups = target_follows_groups(targets, groups)
+        codes = np.zeros_like(groups) if follows_groups else groups
         count = self._count(len(codes))
-        white = spectrogram(signal)
+        white = joint_spectra(spectrogram, signal)
         means = group_covariances(white, codes)
         whiteners = np.array([*map(symmetric_whitener, means)])
         for code, whitener in enumerate(whiteners):
             white[codes == code] = mixed(whitener, white[codes == code])
         separation = self._separate(signal, white, whiteners, codes, spectrogram.freqs)
-        sources = describe_sources(white, separation, spectrogram.freqs, self.fmin, self.fmax)
+        covariance, band = means.mean(axis=0), (self.fmin, self.fmax)
+        sources = describe_sources(white, separation, covariance, spectrogram.freqs, band)
         measures = sources.measure(white)
         table, relevance, raw = learn_table(sources, measures, targets, codes)
         rows = table.finish(raw - group_means(raw, codes))
 
         self.sfreq_, self._spectrogram = sfreq, spectrogram
-        self._sources, self._table = sources, table
+        self._sources, self._table, self._follows_groups = sources, table, follows_groups
         self._order = order = np.argsort(-relevance.log_odds, kind="stable")
         self.relevance_ = relevance.probability[order]
         self.bands_ = sources.bands[order, relevance.t[order].argmax(axis=1)]
         self._trained_centre = self._centre = raw.mean(axis=0)
         self._rotation = None if count is None else _principal_axes(rows, count)
-        self._point_at(signal, whiteners.mean(axis=0), means.mean(axis=0))
+        self._point_at(signal, whiteners.mean(axis=0), covariance)
         remember_channels(self, signal)
-        return Training(self._rotated(rows), measures, targets, codes)
+        return Training(self._rotated(rows), measures, targets, groups, codes)
 
     def _adapt(self, signal: Signal) -> "RelevanceFeatures":
-        spectra = self._spectrogram(signal)
+        spectra = joint_spectra(self._spectrogram, signal)
         covariance = robust_mean(covariances(spectra))
         whitener = symmetric_whitener(covariance)
         raw = self._table.raw(self._sources.measure(mixed(whitener, spectra)))
@@ -154,11 +179,7 @@ class RelevanceFeatures(EpochsTransformer):
         self.filters_, self.patterns_ = signs * self.filters_, signs * patterns
 
     def _targets(self, signal: Signal, y: Labels) -> np.ndarray:
-        if y is None:
-            raise ValueError(
-                "This estimator requires y to be passed, but the target y is None. Pass a label "
-                "for each epoch, such as epochs.events[:, 2]."
-            )
+        require_target(y)
         check_target(y, signal, self.target)
         targets = labelled_trials(signal, y, 1, self.target)[1]
         assert targets is not None
@@ -183,7 +204,7 @@ class RelevanceFeatures(EpochsTransformer):
         if self.unmixer is False or signal.n_channels < 2:
             return np.empty((0, signal.n_channels))
         if self.unmixer is None:
-            return separate_from_whitener(white, tangent_bands(freqs))
+            return separate_from_whitener(white, tangent_bands(freqs), _SEPARATION_STEPS)
         # Every group gets the mean head, since a separator speaks of electrodes.
         back = np.linalg.inv(whiteners.mean(axis=0))
         if len(whiteners) > 1:
@@ -200,9 +221,10 @@ class RelevanceFeatures(EpochsTransformer):
         return like_input(self._rows(signal), signal)
 
     def _rows(self, signal: Signal) -> np.ndarray:
-        parts = map(Signal, signal.stacks) if isinstance(signal.data, list) else [signal]
-        white = (mixed(self._whitener, self._spectrogram(part)) for part in parts)
-        raw = np.vstack([self._table.raw(self._sources.measure(each)) for each in white])
+        spectra = spectra_of_stacks(self._spectrogram, signal)
+        white = [mixed(self._whitener, each) for each in spectra]
+        unit = find_unit(np.vstack([np.mean(each**2, axis=(2, 3, 4)) for each in white]))
+        raw = np.vstack([self._table.raw(self._sources.measure(each / unit)) for each in white])
         return self._rotated(self._table.finish(raw - self._centre))
 
     def _rotated(self, rows: np.ndarray) -> np.ndarray:

@@ -1,29 +1,30 @@
 """Features of steady-state visual responses."""
 
-import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from .._base.footprint import take_footprint
 from .._base.inputs import read_sfreq, remember_channels
 from .._base.matching import Use
 from .._separation.ajdc import AJDC
-from .._separation.reducer import ReductionWarning
+from .._separation.reducer import quiet_reduction
 from .._signal.signal import Signal
 from .._spectra.conditions import read_conditions
+from .._spectra.spectrogram import covariances
 from .._types import Estimator, Labels, SignalLike
-from .epochs import check_epochs, check_result, covariances, fourier_basis, plan_spectrogram
+from . import flicker
+from .epochs import check_epochs, joint_spectra, plan_spectrogram
 from .epochs_step import EpochsTransformer, like_input
+from .flicker import HARMONICS, LEAST_RATIO, LinePowers, line_powers
 from .separating import fitted_filters
+from .units import find_unit
 from .whitening import robust_mean, symmetric_whitener
 
-_N_HARMONICS, _FEWEST_CYCLES = 3, 3
-_BAND, _MOST_SOURCES = (8.0, 45.0), 32
-# The neighbours of a line, in hertz, or in bins where an epoch lasts under a second.
-_NEIGHBOURS = np.r_[-np.linspace(1, 3, 5), np.linspace(1, 3, 5)]
+# The band of the separation in hertz. It is widened to reach this share beyond every rate.
+_BAND, _BAND_MARGIN = (8.0, 45.0), 0.2
+_MOST_SOURCES = 32
+# Every source and harmonic is taken to respond by at least this share of its floor.
 _LEAST_EXCESS = 0.05
 
 
@@ -32,7 +33,8 @@ class SSVEPFeatures(EpochsTransformer):
 
     In each source, the power at a rate's first three harmonics is divided by that beside them.
     A feature is the log of the mean ratio, in which a source and harmonic count by how much they
-    responded in training. It is near 0 without a response. Let a shrinkage LDA follow.
+    responded in training. It is near 0 without a response. A harmonic that falls on line noise is
+    left out. Let a shrinkage LDA follow.
 
     Parameters
     ----------
@@ -40,7 +42,8 @@ class SSVEPFeatures(EpochsTransformer):
         Sampling rate in hertz. MNE Epochs bring their own.
     rates : sequence of float, optional
         The flicker rates in hertz. By default the labels name them, as ``13`` or ``"13Hz"`` does,
-        and a label without a number, or 0, is rest.
+        and a label without a number, or 0, is rest. If the classes do not respond at those
+        numbers, as with trigger codes, a warning says so, and the rates are sought in the data.
     unmixer : estimator or False, optional
         A separator of this package. The default is ``AJDC`` at 8-45 Hz, widened to hold the rates.
         ``False`` only whitens.
@@ -84,27 +87,33 @@ class SSVEPFeatures(EpochsTransformer):
         labels = [] if conditions is None else conditions.labels.tolist()
         if len(labels) == 1:
             raise ValueError("y holds one class. Pass epochs of two or more, or no y.")
-        rates = _check_rates(self.rates, labels, sfreq)
-        _check_length(signal, rates, sfreq)
-        band = min(_BAND[0], 0.8 * rates.min()), min(max(_BAND[1], 1.2 * rates.max()), sfreq / 2)
-        covariance = robust_mean(covariances(plan_spectrogram(signal, sfreq, 1.0, *band)(signal)))
-        filters = self._filters(signal, sfreq, band, covariance)
+        rates = _distinct_rates(self.rates, labels, sfreq)
+        flicker.check_cycles(signal, rates, sfreq)
+        low = min(_BAND[0], (1 - _BAND_MARGIN) * rates.min())
+        high = min(max(_BAND[1], (1 + _BAND_MARGIN) * rates.max()), sfreq / 2)
+        spectra = joint_spectra(plan_spectrogram(signal, sfreq, 1.0, low, high), signal)
+        covariance = robust_mean(covariances(spectra))
+        filters = self._filters(signal, sfreq, (low, high), covariance)
+        found = None
+        if self.rates is None and conditions is not None:
+            found = flicker.rates_of_responses(signal, filters, sfreq, labels, conditions.codes)
+            rates = rates if found is None else found
 
-        lines, floors = _line_powers(signal, filters, rates, sfreq)
-        usual = np.median(floors, axis=0)
-        usual += 1e-12 * usual.max()
-        ratios = 2 * lines / (floors + usual)
-        own, chosen = np.ones((len(ratios), len(rates)), dtype=bool), {}
+        lines = line_powers(signal, filters, np.outer(rates, HARMONICS), sfreq)
+        floor = lines.median_floor()
+        ratios = lines.ratios(floor)
+        is_shown, chosen = np.ones((len(ratios), len(rates)), dtype=bool), {}
         if conditions is not None:
-            chosen = _match_classes(rates, labels, conditions.codes, ratios)
+            chosen = flicker.match_classes(rates, labels, conditions.codes, ratios, found is None)
             for column, code in chosen.items():
-                own[:, column] = conditions.codes == code
-        null, weights = _learn_weights(ratios, own, rates[:, None] * _orders() < sfreq / 2)
+                is_shown[:, column] = conditions.codes == code
+        usable = flicker.usable_harmonics(rates, ratios, sfreq, signal.lengths.min() / sfreq)
+        null, weights = _learn_weights(ratios, is_shown, usable)
 
         self.sfreq_, self.rates_, self.filters_, self.weights_ = sfreq, rates, filters, weights
         self.rate_labels_ = [labels[chosen[i]] if i in chosen else None for i in range(len(rates))]
         self.patterns_ = filters @ covariance
-        self._usual, self._null = usual, null
+        self._usual, self._null = floor, null
         self._footprint = take_footprint(signal, covariance)
         remember_channels(self, signal)
         return self
@@ -126,17 +135,17 @@ class SSVEPFeatures(EpochsTransformer):
             n_components=min(_MOST_SOURCES, signal.n_channels),
             tol=1e-2,
         )
-        with warnings.catch_warnings():  # The caller has not asked for a number of sources.
-            warnings.simplefilter("ignore", ReductionWarning)
+        with quiet_reduction():
             return fitted_filters(unmixer, signal, sfreq)
 
     def _transform(self, X: SignalLike) -> np.ndarray:
         signal = self._read(X)
         check_epochs(signal)
-        _check_length(signal, self.rates_, self.sfreq_)
-        lines, floors = _line_powers(signal, self.filters_, self.rates_, self.sfreq_)
-        ratios = 2 * lines / (floors + self._usual) / self._null
-        return like_input(np.log((ratios * self.weights_).sum(axis=(1, 3)) + 1e-3), signal)
+        flicker.check_cycles(signal, self.rates_, self.sfreq_)
+        lines = line_powers(signal, self.filters_, np.outer(self.rates_, HARMONICS), self.sfreq_)
+        unit = find_unit(lines.beside / self._usual)
+        ratios = LinePowers(*(each / unit**2 for each in lines)).ratios(self._usual) / self._null
+        return like_input(np.log((ratios * self.weights_).sum(axis=(1, 3)) + LEAST_RATIO), signal)
 
     def _use(self) -> Use:
         return Use(self.sfreq_, self._footprint, self.filters_, self.weights_.sum(axis=(1, 2)))
@@ -145,86 +154,26 @@ class SSVEPFeatures(EpochsTransformer):
         return [f"{rate:g}Hz" for rate in self.rates_]
 
 
-def _orders() -> np.ndarray:
-    return np.arange(1, _N_HARMONICS + 1)
-
-
-def _named_rate(label: object) -> float:
-    number = re.search(r"\d+(\.\d+)?", str(label))
-    return float(number[0]) if number else 0.0
-
-
-def _check_rates(given: Sequence[float] | None, labels: list, sfreq: float) -> np.ndarray:
-    if given is None:
-        given = sorted(rate for rate in map(_named_rate, labels) if rate)
-        # Codes such as 1, 2 and 3 are no rates.
-        if not given or given[0] < 4:
-            raise ValueError("The labels name no flicker rates. Pass rates, as in rates=[13, 17].")
-    rates = np.atleast_1d(given)
-    if rates.dtype.kind not in "fiu" or rates.ndim != 1 or not rates.size or not (rates > 0).all():
-        raise ValueError(f"rates must be a list of frequencies above 0, in hertz; got {given!r}.")
+def _distinct_rates(given: Sequence[float] | None, labels: list, sfreq: float) -> np.ndarray:
+    rates = flicker.check_rates(flicker.rates_of_labels(labels) if given is None else given, sfreq)
     if len(set(rates)) < len(rates):
         raise ValueError(f"rates holds a frequency twice: {given!r}. Give each once.")
-    if rates.max() >= sfreq / 2:
-        raise ValueError(
-            f"The rate of {rates.max():g} Hz is not under the Nyquist frequency, {sfreq / 2:g} Hz. "
-            "Check rates and sfreq, or use data that were sampled faster."
-        )
-    return rates.astype(float)
-
-
-def _check_length(signal: Signal, rates: np.ndarray, sfreq: float) -> None:
-    if (seconds := signal.lengths.min() / sfreq) < _FEWEST_CYCLES / rates.min():
-        raise ValueError(
-            f"An epoch of {seconds:g} s is too short for the rate of {rates.min():g} Hz. Use "
-            f"epochs of at least {_FEWEST_CYCLES / rates.min():.2g} s."
-        )
-
-
-def _line_powers(
-    signal: Signal, filters: np.ndarray, rates: np.ndarray, sfreq: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The density ``(n_epochs, n_sources, n_rates, n_harmonics)`` on each line, and beside it."""
-    powers = []
-    for stack in signal.stacks:
-        n_times = stack.shape[2]
-        with np.errstate(invalid="ignore"):
-            parts = filters @ np.asarray(stack) @ _basis(rates, n_times, sfreq)
-        parts = parts.reshape(len(stack), len(filters), len(rates), _N_HARMONICS, -1, 2)
-        powers.append(n_times * (parts**2).sum(axis=-1))
-    power = check_result(np.concatenate(powers), signal)
-    return power[..., 0], power[..., 1:].mean(axis=-1)
-
-
-def _basis(rates: np.ndarray, n_times: int, sfreq: float) -> np.ndarray:
-    offsets = np.r_[0, _NEIGHBOURS * max(1, sfreq / n_times)]
-    freqs = np.outer(rates, _orders())[..., None] + offsets
-    return fourier_basis(tuple(freqs.ravel().tolist()), n_times, sfreq, 0.1)
-
-
-def _match_classes(
-    rates: np.ndarray, labels: list, codes: np.ndarray, ratios: np.ndarray
-) -> dict[int, int]:
-    """The class of each rate that has one: by name if each class or each rate has its match."""
-    names = np.array([_named_rate(label) for label in labels])
-    columns, classes = np.nonzero(np.isclose(rates[:, None], names, atol=0.011))
-    if len(set(columns)) != len(columns) or len(columns) < min(len(rates), (names > 0).sum() or 1):
-        responses = np.log(ratios[..., :2].mean(axis=(1, 3)) + 1e-3)
-        means = np.array([responses[codes == code].mean(axis=0) for code in range(len(labels))])
-        columns, classes = linear_sum_assignment((means - means.mean(axis=0)).T, maximize=True)
-    return dict(zip(columns.tolist(), classes.tolist(), strict=True))
+    return rates
 
 
 def _learn_weights(
-    ratios: np.ndarray, own: np.ndarray, sampled: np.ndarray
+    ratios: np.ndarray, is_shown: np.ndarray, usable: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each ratio's level without a response, and its weight: that of the best detector for a
-    Gaussian response, s / (1 + s) for an excess of s. Few epochs give these, so both are shrunk."""
-    members = own[:, None, :, None]
-    others = (~members).sum(axis=0)
-    null = 1 + ((ratios - 1) * ~members).sum(axis=0) / np.maximum(others, 1) / 2
-    excess = (ratios / null * members).sum(axis=0) / members.sum(axis=0) - 1
-    pooled = (excess * sampled).sum(axis=1) / sampled.sum(axis=0).clip(1)
+    Gaussian response, s / (1 + s) for an excess of s.
+
+    Few epochs give these, so the level is averaged with 1, and the excess with that of all rates.
+    ``is_shown`` ``(n_epochs, n_rates)`` tells in which epochs a rate flickered.
+    """
+    shown = is_shown[:, None, :, None]
+    null = 1 + ((ratios - 1) * ~shown).sum(axis=0) / np.maximum((~shown).sum(axis=0), 1) / 2
+    excess = (ratios / null * shown).sum(axis=0) / shown.sum(axis=0) - 1
+    pooled = (excess * usable).sum(axis=1) / usable.sum(axis=0).clip(1)
     excess = np.maximum((excess + pooled[:, None]) / 2, _LEAST_EXCESS)
-    weights = sampled * excess / (1 + excess)
+    weights = usable * excess / (1 + excess)
     return null, weights / weights.sum(axis=(0, 2), keepdims=True)

@@ -182,19 +182,12 @@ class AJDC(Separator):
             The relative weight of each epoch or list item, or of each sample of one recording,
             where a segment takes the mean. Data of weight 0 are cut out.
         """
-        return self._fit(self._signal(X), y, groups, sample_weight, warn_of_reduction=True)
+        return self._fit(self._signal(X), y, groups, sample_weight)
 
-    def _fit(
-        self,
-        signal: Signal,
-        y: Labels,
-        groups: Labels,
-        sample_weight: Labels,
-        warn_of_reduction: bool,
-    ) -> "AJDC":
+    def _fit(self, signal: Signal, y: Labels, groups: Labels, sample_weight: Labels) -> "AJDC":
         self._check_solver()
         cospectra = self._step(CospectraTransformer)._fit(signal, y, groups, sample_weight)
-        self._separate(cospectra, None, warn_of_reduction)
+        self._separate(cospectra, None)
         self._running: Running | None = Running(
             cospectra.settings, cospectra.pool(), cospectra.conditions
         )
@@ -260,13 +253,11 @@ class AJDC(Separator):
         check_solver(self.solver, plain_tolerance(self.tol), self.max_iter)
         check_quadrature(self.solver, self.quadrature)
 
-    def _separate(
-        self, cospectra: Cospectra, previous: np.ndarray | None, warn_of_reduction: bool = True
-    ) -> None:
+    def _separate(self, cospectra: Cospectra, previous: np.ndarray | None) -> None:
         """Run the last three steps and take over their attributes."""
         weighter, reducer = self._step(NonDiagonalityWeighter), self._step(SubspaceReducer)
         cospectra = weighter.fit_transform(cospectra)
-        cospectra = reducer._fit(cospectra, warn_of_reduction).transform(cospectra)
+        cospectra = reducer._fit(cospectra).transform(cospectra)
         unmixer = self._step(AJDCUnmixer)
         unmixer = (
             unmixer._fit(cospectra) if previous is None else unmixer._update(cospectra, previous)

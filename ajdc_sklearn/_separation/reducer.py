@@ -1,6 +1,9 @@
 """The third step: whitening and subspace reduction."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -15,10 +18,22 @@ from .cospectra import Cospectra
 from .cospectra_step import CospectraStep, require_cospectra
 
 _WARN_ABOVE_LOSS = 0.1
+# Unlike a warning filter, this belongs to one thread.
+_IS_QUIET = ContextVar("is_quiet", default=False)
 
 
 class ReductionWarning(UserWarning):
     """The subspace drops much of the variance, or has fewer components than were asked for."""
+
+
+@contextmanager
+def quiet_reduction(is_quiet: bool = True) -> Iterator[None]:
+    """Give no ReductionWarning, where the package and not the user chose the number of sources."""
+    token = _IS_QUIET.set(is_quiet)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
 
 
 class SubspaceReducer(CospectraStep):
@@ -70,10 +85,10 @@ class SubspaceReducer(CospectraStep):
 
     def fit(self, X: Cospectra, y: Labels = None) -> "SubspaceReducer":
         """Find the subspace of ``X``. ``y`` gives its conditions, if it has none yet."""
-        return self._fit(require_cospectra(self, X).labelled(y), warn=True)
+        return self._fit(require_cospectra(self, X).labelled(y))
 
-    def _fit(self, cospectra: Cospectra, warn: bool) -> "SubspaceReducer":
-        pooled = cospectra.pool()
+    def _fit(self, cospectra: Cospectra) -> "SubspaceReducer":
+        pooled, warn = cospectra.pool(), not _IS_QUIET.get()
         whitener, shares = self._subspace(pooled.total, pooled.rounding)
         n_components = self._count(shares, cospectra.signal.n_channels, warn)
         retained = float(shares[:n_components].sum())

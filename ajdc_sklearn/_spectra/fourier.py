@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -96,6 +96,21 @@ class Segmenter:
         np.matmul(sines, np.subtract(early, late, out=folded[:, :, 1:]), out=imaginary)
 
 
+def fourier_rows(
+    cycles: np.ndarray, taper: np.ndarray, trend: Literal["constant", "linear"] | None
+) -> np.ndarray:
+    """The transform of a segment as a matrix ``(n_freqs, 2, length)``, for real and imaginary
+    parts. ``cycles`` are frequencies in cycles a sample. The rows are blind to the ``trend``."""
+    angles = 2 * np.pi * (np.outer(cycles, np.arange(len(taper))) % 1)
+    rows = np.stack([np.cos(angles), -np.sin(angles)], axis=1) * taper
+    if trend is not None:
+        rows -= rows.mean(axis=2, keepdims=True)
+    if trend == "linear":
+        ramp = np.linspace(-1, 1, len(taper))
+        rows -= (rows @ ramp)[..., None] * ramp / (ramp @ ramp)
+    return rows
+
+
 def _levelled(block: np.ndarray, scales: np.ndarray | None) -> np.ndarray:
     """``(n_records, n_times, n_channels)``, less its first sample, over ``scales`` in float32."""
     first, shape = block[:, :1], block.shape
@@ -161,10 +176,7 @@ def _dft_rows(segmenter: Segmenter, dtype: np.dtype) -> tuple[np.ndarray, np.nda
     """
     taper, gains = _taper_and_gains(segmenter)
     bins = np.arange(segmenter.first_bin, segmenter.stop_bin)
-    turns = np.outer(bins, np.arange(segmenter.length)) % segmenter.n_fft
-    angles = 2 * np.pi / segmenter.n_fft * turns
-    rows = np.stack([np.cos(angles), -np.sin(angles)], axis=1) * gains[:, None, None] * taper
-    rows -= rows.mean(axis=2, keepdims=True)
+    rows = fourier_rows(bins / segmenter.n_fft, taper, "constant") * gains[:, None, None]
     cosines, sines = rows.swapaxes(0, 1)
     length, half = segmenter.length, segmenter.length // 2
     if segmenter.n_fft != length or not np.allclose(taper[1:], taper[:0:-1], rtol=0, atol=1e-14):

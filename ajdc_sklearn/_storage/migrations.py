@@ -29,7 +29,8 @@ def _to_version_3(node: _Node) -> None:
     """Bursts are judged in the bands up to 110 Hz, which are the first five. A gate states how
     it finds the level, and whether it waits for swings. A Cleaner's stages may serve marked and
     failing channels, a frozen unmixer and the bands above 40 Hz.
-    A remover knows its channels' covariance."""
+    A remover knows its channels' covariance. A classifier states its ridge, and its features
+    whether the target followed the groups, their least number of segments, and their bands."""
     fields = node["fields"]
     if node["type"] == "Bursts":
         fields["n_judged"] = 5
@@ -41,6 +42,14 @@ def _to_version_3(node: _Node) -> None:
         fields |= {"patches": None, "adaptation": None, "fast_covariances": None}
     elif node["type"] == "ArtifactRemover" and fields:
         fields["covariance"] = None
+    elif node["type"] == "AJDCClassifier" and fields:
+        fields["alpha_"] = node["arguments"]["alpha"]
+    elif node["type"] == "RelevanceFeatures" and fields:
+        fields["follows_groups"] = False
+    elif node["type"] == "Spectrogram":
+        fields["fewest_segments"] = 1
+    elif node["type"] == "Sources":
+        fields["cuts"] = {"type": "tuple", "items": []}
 
 
 MIGRATIONS: list[Callable[[_Node], None]] = [_to_version_2, _to_version_3]

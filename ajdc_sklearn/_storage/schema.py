@@ -30,7 +30,9 @@ from .._cleaning.sources.remover import ArtifactRemover
 from .._cleaning.stages import Stages
 from .._decoding.band_power import BandPower
 from .._decoding.classifier import AJDCClassifier
-from .._decoding.epochs import Spectrogram
+from .._decoding.evoked.classifier import EvokedClassifier
+from .._decoding.evoked.evidence import Linear
+from .._decoding.evoked.noise import NoiseModel
 from .._decoding.features import AJDCFeatures
 from .._decoding.recenter import Recenter
 from .._decoding.relevance_features import RelevanceFeatures
@@ -50,6 +52,7 @@ from .._spectra.fourier import Segmenter
 from .._spectra.matrix_set import DiagonalizationSet
 from .._spectra.pooling import Pooled
 from .._spectra.settings import IntervalSettings, Settings
+from .._spectra.spectrogram import Spectrogram
 from .._unmixing.weights import Weighting
 
 # A field is given by its types, or as an array of numbers with a letter for each axis. Within
@@ -177,8 +180,27 @@ ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
             "classes_": np.ndarray,
             "features_": RelevanceFeatures,
             "weights_": "yk",
+            "alpha_": Real,
             "coef": "yn",
             "intercept": "y",
+        },
+    ),
+    "EvokedClassifier": (
+        EvokedClassifier,
+        _CHANNELS
+        | _FILTERS
+        | {
+            "classes_": np.ndarray,
+            "rates_": "y",
+            "slopes_": "e",
+            "shares_": "k",
+            "time_courses_": "ykt",
+            "times_": "t",
+            "noise": NoiseModel,
+            "models": list,
+            "priors": "y",
+            "n_given": Integral,
+            "start": (Real, NoneType),
         },
     ),
     "RelevanceFeatures": (
@@ -196,6 +218,7 @@ ESTIMATORS: dict[str, tuple[type, dict[str, Any]]] = {
             "centre": "n",
             "trained_centre": "n",
             "rotation": _OPTIONAL_ARRAY,
+            "follows_groups": bool,
         },
     ),
     "Recenter": (Recenter, _CHANNELS | {"whitener_": "cc", "sfreq_": Real}),
@@ -239,6 +262,18 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
         },
     ),
     "Echoes": (Echoes, {"sources": "k", "patterns": "kec"}),
+    "Linear": (Linear, {"coef": "yn", "intercept": "y"}),
+    "NoiseModel": (
+        NoiseModel,
+        {
+            "sfreq": Real,
+            "filters": "kc",
+            "common": "kt",
+            "predictors": "kpp",
+            "median_power": "k",
+            "precision": "k",
+        },
+    ),
     "Mains": (
         Mains,
         {"sfreq": Real, "lines": "l", "filters": "lcc", "patterns": "lcc", "excess": "lc"},
@@ -279,9 +314,13 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
             "odds": "k",
             "split": Integral,
             "spread": "s",
+            "cuts": tuple,
         },
     ),
-    "Spectrogram": (Spectrogram, {"sfreq": Real, "length": Integral, "freqs": "f"}),
+    "Spectrogram": (
+        Spectrogram,
+        {"sfreq": Real, "length": Integral, "freqs": "f", "fewest_segments": Integral},
+    ),
     "Table": (
         Table,
         {"chosen": "sk", "whiteners": "sbkk", "split": Integral, "weights": "n", "limit": Real},

@@ -49,7 +49,7 @@ def as_epochs(X):
 def output(model):
     if isinstance(model, aj.Cleaner | aj.MainsRemover | aj.ChannelRepairer | aj.BurstRemover):
         return model.transform(wide_recording(1, 256))
-    if isinstance(model, aj.AJDCClassifier):
+    if isinstance(model, aj.AJDCClassifier | aj.EvokedClassifier):
         return model.predict_proba(as_epochs(recording(1, 192)))
     if isinstance(model, aj.Recenter | aj.RelevanceFeatures | aj.SSVEPFeatures):
         return np.asarray(model.transform(as_epochs(recording(1, 192))))
@@ -88,6 +88,8 @@ def fit_examples():
         "channels": aj.ChannelRepairer(128).fit(wide_recording(0) + 1000 * np.arange(8)),
         "bursts": aj.BurstRemover(128, 0.5).fit(wide_recording(0)),
         "classifier": aj.AJDCClassifier(32, 2, 15).fit(epochs, labels).adapt(2 * epochs[:4]),
+        "evoked": aj.EvokedClassifier(32).fit(epochs, labels),
+        "flicker": aj.EvokedClassifier(32, {"tâche": 7}).fit(epochs, labels),
         "relevance": aj.RelevanceFeatures(32, 2, 15).fit(epochs, np.arange(10) ** 0.5),
         "recenter": aj.Recenter(32, 2, 15).fit(epochs, groups=labels),
         "ssvep": aj.SSVEPFeatures(32, [5, 7]).fit(epochs, labels),

@@ -1,6 +1,5 @@
 """The source stage of a Cleaner: fit its ArtifactRemover, and turn that into a stage."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,7 @@ from sklearn.base import clone
 
 from ..._base.matching import Match
 from ..._separation.ajdc import AJDC
-from ..._separation.reducer import ReductionWarning
+from ..._separation.reducer import quiet_reduction
 from ..._separation.sensors import sensor_separator
 from ..._signal.signal import Signal
 from ..._types import Estimator
@@ -80,9 +79,7 @@ def _fit(
         )
     # The excerpt already carries the reference channels, and states its rate for the unmixer.
     remover.set_params(unmixer=unmixer, references=())
-    with warnings.catch_warnings():
-        if by_default:  # The caller has not asked for a number of sources.
-            warnings.simplefilter("ignore", ReductionWarning)
+    with quiet_reduction(by_default):
         return remover.fit(replace(good, context=replace(good.context, sfreq=sfreq)))
 
 

@@ -1,0 +1,39 @@
+"""Notice epochs that come in another unit, or at another gain, than the fitted ones."""
+
+import warnings
+
+import numpy as np
+
+# No change of state, day or person alters the amplitude of most channels this many times.
+_SUSPECT_GAIN = 10
+# Units differ by powers of 1000. A gain within this factor of one is taken to be just that.
+_UNIT_STEP, _UNIT_TOLERANCE = 1000.0, 5
+
+
+def find_unit(relative_powers: np.ndarray) -> float:
+    """The factor by which to divide the epochs, from powers that were about 1 in the fit.
+
+    It is 1 unless they show another unit. Any other large gain only draws a warning, since the
+    data cannot tell how much of it is the brain's.
+    """
+    if not (live := relative_powers[relative_powers > 0]).size:
+        return 1.0
+    gain = float(np.sqrt(np.partition(live, len(live) // 2)[len(live) // 2]))
+    if 1 / _SUSPECT_GAIN < gain < _SUSPECT_GAIN:
+        return 1.0
+    unit = _UNIT_STEP ** round(np.log(gain) / np.log(_UNIT_STEP))
+    if 1 / _UNIT_TOLERANCE < gain / unit < _UNIT_TOLERANCE:
+        warnings.warn(
+            f"The values of X are about {unit:g} times those of the fitted data, so X is taken to "
+            "be in another unit, such as microvolts for volts, and is rescaled. If the unit is the "
+            "same, fit on data like X.",
+            stacklevel=5,
+        )
+        return unit
+    warnings.warn(
+        f"X has {gain:.2g} times the amplitude of the fitted data, so the result is unreliable. If "
+        "its unit or gain differs, rescale it. Otherwise check the electrodes, or fit on data "
+        "like X.",
+        stacklevel=5,
+    )
+    return 1.0
