@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from .erps import SESSIONS
-from .recordings import DATA, band_pass, motor_imagery
+from .recordings import DATA, band_pass, read_eegmmidb
 
 ERP_BAND, ERP_SFREQ, ERP_SECONDS = (1, 24), 64, 0.8
 SPELLER_SFREQ, SPELLER_DELAY = 250, 0.14
@@ -49,11 +49,22 @@ def erp(name: str, prepared: bool = True) -> Task:
 
 
 @cache
-def cue(person: int) -> Task:
-    """The response to a cue on the left or the right: 45 epochs of 64 channels (eegmmidb)."""
-    X, labels = motor_imagery(4, 8, 12, person=person, seconds=3, start=-1)
-    passed = band_pass(X, 160, *ERP_BAND, axis=2)[..., 160 : 160 + round(160 * ERP_SECONDS) : 2]
-    return Task(passed, (labels == "T2").astype(int), 80)
+def cue(person: int, contrast: str = "side") -> Task:
+    """The response of 64 channels (eegmmidb) to a visual cue: on the right against the left
+    (``"side"``, 45 epochs), or as it appears against as it vanishes (``"onset"``, 87 epochs)."""
+    epochs, labels = [], []
+    for raw in (read_eegmmidb(run, person) for run in (4, 8, 12)):
+        # Nothing vanishes at the first annotation, which is the start of the run.
+        onsets, names = (
+            raw.annotations.onset[1:],
+            np.array(raw.annotations.description[1:].tolist()),
+        )
+        is_used = (names != "T0") | (contrast == "onset")
+        passed = band_pass(raw.get_data(), 160, *ERP_BAND, axis=1)
+        starts = np.round(160 * onsets[is_used]).astype(int)
+        epochs.append(cut(passed, starts, round(160 * ERP_SECONDS))[..., ::2])
+        labels.append(names[is_used] == ("T2" if contrast == "side" else "T0"))
+    return Task(np.concatenate(epochs), np.concatenate(labels).astype(int), 80)
 
 
 @cache

@@ -48,10 +48,15 @@ def calibrate(
     grid = np.array(list(product(*(_slope_grid(belief, count) for belief in beliefs))))
     slopes, log_prior = grid[..., 0], grid[..., 1].sum(axis=1)
     # The classes come first, since NumPy sums slowly over a short last axis.
-    logits = slopes @ scores.transpose(2, 0, 1) + priors[:, None, None]
-    logits -= logits.max(axis=0)
-    of_labels = logits[labels, :, np.arange(len(labels))].sum(axis=0)
-    log_joint = log_prior + of_labels - np.log(np.exp(logits).sum(axis=0)).sum(axis=1)
+    logits = slopes @ np.ascontiguousarray(scores.transpose(2, 0, 1))
+    logits += priors[:, None, None]
+    largest = logits.max(axis=0)
+    logits -= largest
+    totals = largest + np.log(np.exp(logits, out=logits).sum(axis=0))
+    of_labels = (
+        slopes @ scores[:, np.arange(len(labels)), labels].sum(axis=1) + priors[labels].sum()
+    )
+    log_joint = log_prior + of_labels - totals.sum(axis=1)
     log_evidence = float(logsumexp(log_joint))
     posterior, is_useful = np.exp(log_joint - log_evidence), slopes > 0
     usefulness = posterior @ is_useful

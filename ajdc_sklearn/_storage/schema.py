@@ -269,6 +269,7 @@ RECORDS: dict[str, tuple[type, dict[str, Any]]] = {
             "sfreq": Real,
             "filters": "kc",
             "common": "kt",
+            "source_power": "k",
             "predictors": "kpp",
             "median_power": "k",
             "precision": "k",

@@ -4,6 +4,7 @@ They need matplotlib, and the topographies need MNE; both are imported on first 
 """
 
 from ._before_after import BeforeAfterDisplay
+from ._evoked import EvokedDisplay
 from ._relevance import RelevanceDisplay
 from ._sources import ExplainedVarianceDisplay, SpectraDisplay, TimeCourseDisplay
 from ._topography import TopographyDisplay
@@ -11,6 +12,7 @@ from ._weights import WeightsDisplay
 
 __all__ = [
     "BeforeAfterDisplay",
+    "EvokedDisplay",
     "ExplainedVarianceDisplay",
     "RelevanceDisplay",
     "SpectraDisplay",

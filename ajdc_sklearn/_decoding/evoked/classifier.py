@@ -19,7 +19,7 @@ from ..flicker import check_cycles, check_rates
 from ..groups import inner_folds
 from ..units import find_unit
 from .evidence import Evidence, Linear, kinds_of_evidence
-from .noise import Whitened, learn_noise, recorded_epochs, resampled
+from .noise import Whitened, learn_noise, mean_squares, recorded_epochs, resampled
 from .shrinkage import FLICKER_HARMONICS
 
 # Evoked responses lie under the first frequency in hertz, and the harmonics of flicker count up to
@@ -141,7 +141,7 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
         self._check_times(signal)
         noise = self._noise
         sources = noise.filters @ _epochs(signal, len(self.times_))
-        white = noise.whiten(sources / find_unit(noise.relative_powers(sources)))
+        white = noise.whiten(sources / find_unit(mean_squares(sources) / noise.source_power))
         kinds = kinds_of_evidence(noise.sfreq, self.rates_)
         scores = np.zeros((len(sources), len(self.classes_)))
         for kind, model, slope in zip(kinds, self._models, self.slopes_, strict=True):

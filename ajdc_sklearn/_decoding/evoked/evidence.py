@@ -5,12 +5,12 @@ into a :class:`Linear` score, so held-out folds need to repeat only that.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cache, lru_cache
 from typing import ClassVar
 
 import numpy as np
 
-from ..._spectra.spectrogram import Spectrogram, covariances, powers
+from ..._spectra.spectrogram import Spectrogram, powers
 from ..calibration import SlopePrior
 from ..ridge import fit_ridges
 from .noise import Whitened
@@ -90,25 +90,15 @@ class RhythmPower(Evidence):
     slope_prior = SlopePrior(median=4.0, deviation=0.7, useless=0.5)
 
     def measure(self, epochs: Whitened) -> np.ndarray:
-        samples = epochs.samples
-        n_sources, n_times = samples.shape[1:]
-        length = min(n_times, round(self.sfreq))
-        freqs = np.arange(1, (length + 1) // 2) * self.sfreq / length
-        freqs = freqs[freqs < _BAND_EDGES[-1]]
-        parts = np.array_split(samples, 2, axis=2)
-        if freqs.size:
-            # White noise of unit variance has about the power 1 / (3 length) in each real part.
-            spectra = np.sqrt(3 * length) * Spectrogram(self.sfreq, length, freqs)(samples)
-            edges = pairwise(np.unique(np.searchsorted(freqs, _BAND_EDGES)))
-            parts += [spectra[..., low:high, :] for low, high in edges]
-        rows, columns = np.triu_indices(min(n_sources, _MOST_CORRELATED), 1)
-        features = []
-        for part in parts:
-            power = np.mean(part.reshape(*part.shape[:2], -1) ** 2, axis=2) + _POWER_FLOOR
-            shared = covariances(part[:, :_MOST_CORRELATED])[:, rows, columns]
-            # As in a tangent space, an entry off the diagonal stands for two.
-            features += [np.log(power), shared * np.sqrt(2 / (power[:, rows] * power[:, columns]))]
-        return np.hstack(features)
+        n_epochs, n_sources, n_times = epochs.samples.shape
+        basis, cells = _cells(n_times, self.sfreq)
+        values = (epochs.samples.reshape(-1, n_times) @ basis).reshape(n_epochs, n_sources, -1)
+        power = values**2 @ cells + _POWER_FLOOR
+        rows, columns = _pairs(min(n_sources, _MOST_CORRELATED))
+        shared = (values[:, rows] * values[:, columns]) @ cells
+        # As in a tangent space, an entry off the diagonal stands for two.
+        correlations = shared * np.sqrt(2 / (power[:, rows] * power[:, columns]))
+        return np.concatenate([np.log(power), correlations], axis=1).reshape(n_epochs, -1)
 
     def learn(self, table: np.ndarray, labels: np.ndarray, n_sources: int) -> Linear:
         coefs, intercepts = fit_ridges(table, labels, [_RIDGE * table.var(axis=0).sum() + 1e-9])
@@ -145,6 +135,29 @@ class FlickerPower(Evidence):
         coef = own_rate * excess / (1 + excess) / noise
         intercept = -(own_rate * np.log1p(excess)).sum(axis=(1, 2, 3))
         return Linear(coef.reshape(len(coef), -1), intercept)
+
+
+@lru_cache(maxsize=4)
+def _cells(n_times: int, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """A basis of an epoch's samples and then its Fourier coefficients, each of length 1, and the
+    matrix that averages over those in each half of the epoch, and in each band."""
+    length = min(n_times, round(sfreq))
+    freqs = np.arange(1, (length + 1) // 2) * sfreq / length
+    freqs = freqs[freqs < _BAND_EDGES[-1]]
+    basis, cell = np.eye(n_times), 2 * np.arange(n_times) // n_times
+    if freqs.size:
+        waves = Spectrogram(sfreq, length, freqs)(basis[None])[0]
+        bands = np.broadcast_to(
+            np.searchsorted(_BAND_EDGES, freqs, "right")[:, None], waves.shape[1:]
+        )
+        basis, cell = np.hstack([basis, waves.reshape(n_times, -1)]), np.r_[cell, 1 + bands.ravel()]
+    members = cell[:, None] == np.unique(cell)
+    return basis / np.linalg.norm(basis, axis=0), members / members.sum(axis=0)
+
+
+@cache
+def _pairs(n: int) -> tuple[np.ndarray, ...]:
+    return np.triu_indices(n, 1)
 
 
 def kinds_of_evidence(sfreq: float, rates: np.ndarray) -> list[Evidence]:

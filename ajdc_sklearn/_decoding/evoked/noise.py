@@ -49,7 +49,8 @@ class Whitened(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """``filters`` give the sources, the strongest first, and ``common`` is their mean course.
+    """``filters`` give the sources, the strongest first, ``common`` is their mean course, and
+    ``source_power`` their median power.
 
     Row t of a source's ``predictors`` gives the error in predicting sample t from all before it,
     at unit variance. The last row serves all later samples. ``median_power`` is that of the errors,
@@ -59,15 +60,10 @@ class NoiseModel:
     sfreq: float
     filters: np.ndarray
     common: np.ndarray
+    source_power: np.ndarray
     predictors: np.ndarray
     median_power: np.ndarray
     precision: np.ndarray
-
-    def relative_powers(self, sources: np.ndarray) -> np.ndarray:
-        """Each source's power in each epoch, over its median in the fit. It ignores the mean
-        course, and so is in proportion to the square of the unit."""
-        errors = _prediction_errors(sources, self.predictors)
-        return np.mean(errors**2, axis=2) / self.median_power
 
     def whiten(self, sources: np.ndarray) -> Whitened:
         errors = _prediction_errors(sources - self.common, self.predictors)
@@ -87,9 +83,13 @@ def resampled(epochs: np.ndarray, n_times: int) -> np.ndarray:
         return epochs - epochs.mean(axis=2, keepdims=True)
 
 
+def mean_squares(epochs: np.ndarray) -> np.ndarray:
+    return np.einsum("ect,ect->ec", epochs, epochs) / epochs.shape[2]
+
+
 def recorded_epochs(epochs: np.ndarray) -> np.ndarray:
     """A mask of the epochs that are not flat."""
-    power = np.median(np.einsum("ect,ect->ec", epochs, epochs), axis=1)
+    power = np.median(mean_squares(epochs), axis=1)
     return power >= _FLAT_EPOCH * np.median(power)
 
 
@@ -97,24 +97,27 @@ def learn_noise(
     epochs: np.ndarray, labels: np.ndarray, sfreq: float
 ) -> tuple[NoiseModel, np.ndarray]:
     """The model, and the covariance of the channels' noise in the band of the separation."""
-    weights = epoch_weights(np.einsum("ect,ect->ec", epochs, epochs))
+    weights = epoch_weights(mean_squares(epochs))
     # A class of one epoch would leave nothing, so its response counts as noise.
     is_alone = (np.bincount(labels) == 1)[labels, None, None]
     noise = epochs - group_means(epochs, labels, weights) * ~is_alone
     filters, covariance = _separate(noise, sfreq)
-    predictors = _learn_predictors(filters @ noise, sfreq)
+    noise = filters @ noise
+    predictors = _learn_predictors(noise, sfreq)
 
     sources = filters @ epochs
     common = np.tensordot(weights / weights.sum(), sources, 1)
     errors = _prediction_errors(sources - common, predictors)
-    median_power = np.median(np.mean(errors**2, axis=2), axis=0).clip(1e-12)
+    median_power = np.median(mean_squares(errors), axis=0).clip(1e-12)
     sample_weights = _sample_weights(errors, median_power, sfreq)
-    residuals = _prediction_errors(filters @ noise, predictors)
+    residuals = _prediction_errors(noise, predictors)
     n_free = (len(labels) - np.sum(np.bincount(labels) > 1)) * epochs.shape[2]
     precision = n_free / np.einsum("est,est,est->s", sample_weights, residuals, residuals).clip(
         1e-9
     )
-    return NoiseModel(sfreq, filters, common, predictors, median_power, precision), covariance
+    source_power = np.median(mean_squares(sources), axis=0).clip(1e-300)
+    model = NoiseModel(sfreq, filters, common, source_power, predictors, median_power, precision)
+    return model, covariance
 
 
 def _separate(noise: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
@@ -149,7 +152,7 @@ def _learn_predictors(noise: np.ndarray, sfreq: float) -> np.ndarray:
     """For the covariance L L^T of successive samples, L^-1 holds the predictors of every order."""
     n_sources, n_times = noise.shape[1:]
     size = 1 + min(round(_MEMORY_SECONDS * sfreq), n_times // 2)
-    power = np.einsum("est,est->es", noise, noise)
+    power = mean_squares(noise)
     loudness = power / np.median(power, axis=0).clip(1e-300)
     noise = (noise / np.sqrt(np.maximum(loudness, 1))[..., None]).swapaxes(0, 1)
     windows = sliding_window_view(noise, size, axis=2)[:, :, :: max(1, size // _WINDOWS_PER_MEMORY)]
