@@ -19,6 +19,7 @@ from ajdc_sklearn import (
     ArtifactRemover,
     BandPower,
     CospectraTransformer,
+    EvokedClassifier,
     NonDiagonalityWeighter,
     Recenter,
     RelevanceFeatures,
@@ -46,6 +47,7 @@ SEARCHES = {
     "relevance": ([Recenter(128), RelevanceFeatures(128)], {"relevancefeatures__fmax": [20, 30]}),
     "ssvep": ([SSVEPFeatures(128)], {"ssvepfeatures__rates": [(9, 12), (13, 17)]}),
     "classifier": ([AJDCClassifier(128)], {"ajdcclassifier__window": [0.5, 1.0]}),
+    "evoked": ([EvokedClassifier(128)], {"evokedclassifier__rates": [None, {0: 9, 1: 13}]}),
     "features": (
         [AJDCFeatures(128)],
         {"ajdcfeatures__window": [0.5, 1.0], "ajdcfeatures__n_features": [1, 4]},
@@ -97,7 +99,7 @@ def test_a_grid_search(client, tmp_path, name, cached):
     steps, grid = SEARCHES[name]
 
     def search(memory, n_jobs):
-        last = [] if name == "classifier" else [LinearDiscriminantAnalysis()]
+        last = [] if name in ("classifier", "evoked") else [LinearDiscriminantAnalysis()]
         decoder = make_pipeline(*steps, *last, memory=memory)
         # Unlike accuracy, the log loss shows a small change in a fit. Without a refit, only
         # the workers can fill the cache.

@@ -19,6 +19,7 @@ from ajdc_sklearn import (
     AJDCClassifier,
     AJDCFeatures,
     ArtifactRemover,
+    EvokedClassifier,
     Recenter,
     RelevanceFeatures,
     SSVEPFeatures,
@@ -163,4 +164,31 @@ def test_a_moabb_evaluation_of_flicker(dataset, tmp_path):
         paradigm=paradigms.SSVEP(n_classes=2), datasets=[people], hdf5_path=str(tmp_path)
     )
     steps = make_pipeline(SSVEPFeatures(128, [13, 17]), LinearDiscriminantAnalysis())
-    assert evaluation.process({"ssvep": steps})["score"].min() > 0.9
+    results = evaluation.process({"ssvep": steps, "evoked": EvokedClassifier(128, [13, 17])})
+    assert len(results) == 2
+    assert results["score"].min() > 0.9
+
+
+@pytest.mark.parametrize("return_epochs", [False, True])
+def test_a_moabb_evaluation_of_a_p300(dataset, tmp_path, return_epochs):
+    from moabb import evaluations, paradigms
+
+    class Oddball(type(dataset).__base__):
+        def _get_single_subject_data(self, subject):
+            sessions = super()._get_single_subject_data(subject)
+            for raw in (raw for runs in sessions.values() for raw in runs.values()):
+                data = raw.get_data()
+                for onset in np.flatnonzero(data[-1, :-64] == 1):
+                    data[0, onset + 24 : onset + 56] += 2 * data[1].std() * np.hanning(32)
+                raw[:, :] = data
+            return sessions
+
+    people = Oddball(("Target", "NonTarget"), 1, 1, 1, paradigm="p300", channels=CHANNELS, seed=0)
+    evaluation = evaluations.WithinSessionEvaluation(
+        paradigm=paradigms.P300(),
+        datasets=[people],
+        hdf5_path=str(tmp_path),
+        return_epochs=return_epochs,
+    )
+    decoder = EvokedClassifier(None if return_epochs else 128)
+    assert evaluation.process({"evoked": decoder})["score"].min() > 0.9

@@ -19,9 +19,12 @@ from .ridge import fit_ridges
 from .views import Sources, learn_table
 
 # The ridges among which "auto" chooses, and the log probability of each before the data are seen.
-# The first serves one person's few trials, and the large ones serve many people who differ.
+# The weakest serves one person, and the strong ones serve people who differ.
 _ALPHAS = np.array([1.0, 5.0, 25.0, 125.0])
-_ALPHA_LOG_PRIORS = np.array([0.0, -2.0, -3.0, -3.0])
+_FOR_ONE_PERSON, _FOR_MANY_PEOPLE = np.array([0, -2, -3, -3]), np.array([-3, -2, 0, 0])
+# From this many groups on they are taken to be people. Their epochs err together, so each group
+# then counts as at most so many independent ones.
+_MANY_GROUPS, _EPOCHS_PER_GROUP = 5, 10
 # The factor from the scores at the first of those to log odds.
 _SLOPE_PRIOR = SlopePrior(median=3.0, deviation=1.2)
 
@@ -109,9 +112,8 @@ class AJDCClassifier(EpochsClassifier, BaseEstimator):
         )
         training = features._fit(signal, labels, groups)
         priors = log_priors(labels)
-        shares, slopes = _weigh_ridges(
-            *_held_out(features._sources, training, labels, alphas), priors
-        )
+        held_out = _held_out(features._sources, training, labels, alphas)
+        shares, slopes = _weigh_ridges(*held_out, priors, training.groups.max() + 1)
         coefs, intercepts = fit_ridges(training.table, labels, alphas)
 
         self.classes_, self.features_ = classes, features
@@ -183,7 +185,7 @@ def _held_out(
 
 
 def _weigh_ridges(
-    scores: np.ndarray, labels: np.ndarray, priors: np.ndarray
+    scores: np.ndarray, labels: np.ndarray, priors: np.ndarray, n_groups: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The posterior probability of each ridge, and the factor from its scores to log odds."""
     # A stronger ridge gives smaller scores. They are brought to the size of the first.
@@ -193,5 +195,9 @@ def _weigh_ridges(
         calibrate(each[None], labels, priors, [_SLOPE_PRIOR])
         for each in scores * gains[:, None, None]
     ]
-    shares = softmax(_ALPHA_LOG_PRIORS[: len(fits)] + [fit.log_evidence for fit in fits])
+    evidence, beliefs = np.array([fit.log_evidence for fit in fits]), _FOR_ONE_PERSON
+    if n_groups >= _MANY_GROUPS:
+        evidence *= min(1, _EPOCHS_PER_GROUP * n_groups / max(len(labels), 1))
+        beliefs = _FOR_MANY_PEOPLE
+    shares = softmax(beliefs[: len(fits)] + evidence)
     return shares, gains * [fit.slopes[0] for fit in fits]

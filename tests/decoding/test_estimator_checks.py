@@ -8,7 +8,14 @@ import pytest
 from sklearn.utils import check_array
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from ajdc_sklearn import AJDCClassifier, RelevanceFeatures, SSVEPFeatures, load, save
+from ajdc_sklearn import (
+    AJDCClassifier,
+    EvokedClassifier,
+    RelevanceFeatures,
+    SSVEPFeatures,
+    load,
+    save,
+)
 
 from .test_classifier import Y, trials
 
@@ -44,12 +51,16 @@ class Features(Lifting, RelevanceFeatures):
     pass
 
 
+class Evoked(Lifting, EvokedClassifier):
+    pass
+
+
 class Flicker(Lifting, SSVEPFeatures):
     pass
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([Classifier(64), Features(64), Flicker(64, (9, 13))])
+@parametrize_with_checks([Classifier(64), Features(64), Flicker(64, (9, 13)), Evoked(64)])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

@@ -63,7 +63,8 @@ class Waveform(Evidence):
     """The Gaussian log likelihood of a template m: the sum of w x m - w m^2 / 2 over the samples x
     and their weights w. So the table holds w x, and then w."""
 
-    slope_prior = SlopePrior(median=0.45, deviation=0.7)
+    # Errors in the templates make the scores too sure, the more so the more channels there are.
+    slope_prior = SlopePrior(median=0.3, deviation=1.1)
 
     def measure(self, epochs: Whitened) -> np.ndarray:
         weighted = epochs.weights * epochs.samples
@@ -87,7 +88,7 @@ class RhythmPower(Evidence):
     """Ridge regression on the log powers and correlations of the sources, in each half of the epoch
     and in each band. It finds responses whose phase is not locked to the stimulus."""
 
-    slope_prior = SlopePrior(median=4.0, deviation=0.7, useless=0.5)
+    slope_prior = SlopePrior(median=4.0, deviation=0.7, useless=0.6)
 
     def measure(self, epochs: Whitened) -> np.ndarray:
         n_epochs, n_sources, n_times = epochs.samples.shape

@@ -15,7 +15,7 @@ from scipy import fft, ndimage
 from ..._signal.signal import Signal
 from ..._spectra.spectrogram import covariances, mixed, powers
 from ..epochs import plan_spectrogram
-from ..groups import group_means
+from ..groups import group_means, inner_folds
 from ..whitening import distinct_channels, epoch_weights, separate_from_whitener, symmetric_whitener
 
 # The separation uses the frequencies in this band, which lies under line noise.
@@ -32,6 +32,8 @@ _FLOOR_SHARE, _FLOOR_QUANTILE = 0.02, 0.75
 # A sample's weight is (1 + c) / (p + c), for its source's relative power p over these seconds. That
 # is the weight of Student's t, so a blink costs only its own moment in its own source.
 _WEIGHT_SECONDS, _WEIGHT_OFFSET = 0.3, 0.5
+# Means are taken by class and fold only if that leaves this many epochs for each mean.
+_EPOCHS_PER_MEAN = 3
 # An epoch with under this share of the median power holds no recording.
 _FLAT_EPOCH = 1e-4
 
@@ -98,9 +100,10 @@ def learn_noise(
 ) -> tuple[NoiseModel, np.ndarray]:
     """The model, and the covariance of the channels' noise in the band of the separation."""
     weights = epoch_weights(mean_squares(epochs))
-    # A class of one epoch would leave nothing, so its response counts as noise.
-    is_alone = (np.bincount(labels) == 1)[labels, None, None]
-    noise = epochs - group_means(epochs, labels, weights) * ~is_alone
+    cells = _cells(labels)
+    # A cell of one epoch would leave nothing, so its response counts as noise.
+    is_alone = (np.bincount(cells) == 1)[cells, None, None]
+    noise = epochs - group_means(epochs, cells, weights) * ~is_alone
     filters, covariance = _separate(noise, sfreq)
     noise = filters @ noise
     predictors = _learn_predictors(noise, sfreq)
@@ -111,13 +114,25 @@ def learn_noise(
     median_power = np.median(mean_squares(errors), axis=0).clip(1e-12)
     sample_weights = _sample_weights(errors, median_power, sfreq)
     residuals = _prediction_errors(noise, predictors)
-    n_free = (len(labels) - np.sum(np.bincount(labels) > 1)) * epochs.shape[2]
+    n_free = (len(labels) - np.sum(np.bincount(cells) > 1)) * epochs.shape[2]
     precision = n_free / np.einsum("est,est,est->s", sample_weights, residuals, residuals).clip(
         1e-9
     )
     source_power = np.median(mean_squares(sources), axis=0).clip(1e-300)
     model = NoiseModel(sfreq, filters, common, source_power, predictors, median_power, precision)
     return model, covariance
+
+
+def _cells(labels: np.ndarray) -> np.ndarray:
+    """Number the sets of epochs whose mean is taken out: each class within each fold.
+
+    Noise without only the class means would still hold the differences between the folds. Whitening
+    would shrink those, so that held-out folds agree with the others even by chance.
+    """
+    folds, n_classes = inner_folds(labels), labels.max() + 1
+    if len(labels) < _EPOCHS_PER_MEAN * len(folds) * n_classes:
+        return labels
+    return labels + n_classes * sum(number * fold for number, fold in enumerate(folds))
 
 
 def _separate(noise: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
