@@ -82,4 +82,10 @@ def read_classes(y: Labels, signal: Signal) -> tuple[np.ndarray, np.ndarray]:
         )
     if len(classes) < 2:
         raise ValueError("y holds one class. Pass epochs of two or more.")
+    if alone := classes[np.bincount(labels) == 1].tolist():
+        warnings.warn(
+            f"The classes {alone} have one epoch each, which cannot be held out, so the "
+            "probabilities will be too sure. Give every class at least two epochs.",
+            stacklevel=3,
+        )
     return classes, labels

@@ -89,10 +89,13 @@ def named_rate(label: object) -> float:
     return float(number[0]) if number else 0.0
 
 
-def rates_of_labels(labels: list) -> list[float]:
+def rates_of_labels(labels: list, sfreq: float) -> list[float]:
     rates = sorted({rate for rate in map(named_rate, labels) if rate})
-    if not rates or rates[0] < _LOWEST_NAMED_RATE:
-        raise ValueError("The labels name no flicker rates. Pass rates, as in rates=[13, 17].")
+    if not rates or rates[0] < _LOWEST_NAMED_RATE or rates[-1] >= sfreq / 2:
+        raise ValueError(
+            "The labels name no flicker rates, and may be trigger codes. Pass rates, as in "
+            "rates=[13, 17]."
+        )
     return rates
 
 

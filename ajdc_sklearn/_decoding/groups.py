@@ -25,7 +25,7 @@ def group_means(
 ) -> np.ndarray:
     """For each row, the mean of its group."""
     present, of_row = np.unique(codes, return_inverse=True)
-    members = (codes == present[:, None]) * weights
+    members = (codes == present[:, None]) * np.asarray(weights, dtype=float)
     totals = members.sum(axis=1, keepdims=True).clip(np.finfo(float).tiny)
     return (members @ values.reshape(len(values), -1) / totals)[of_row].reshape(values.shape)
 

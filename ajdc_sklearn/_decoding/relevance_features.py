@@ -146,14 +146,15 @@ class RelevanceFeatures(EpochsTransformer):
         sources = describe_sources(white, separation, covariance, spectrogram.freqs, band)
         measures = sources.measure(white)
         table, relevance, raw = learn_table(sources, measures, targets, codes)
-        rows = table.finish(raw - group_means(raw, codes))
+        is_recorded = white.any(axis=(1, 2, 3, 4))
+        rows = table.finish(raw - group_means(raw, codes, is_recorded)) * is_recorded[:, None]
 
         self.sfreq_, self._spectrogram = sfreq, spectrogram
         self._sources, self._table, self._follows_groups = sources, table, follows_groups
         self._order = order = np.argsort(-relevance.log_odds, kind="stable")
         self.relevance_ = relevance.probability[order]
         self.bands_ = sources.bands[order, relevance.t[order].argmax(axis=1)]
-        self._trained_centre = self._centre = raw.mean(axis=0)
+        self._trained_centre = self._centre = raw[is_recorded].mean(axis=0)
         self._rotation = None if count is None else _principal_axes(rows, count)
         self._point_at(signal, whiteners.mean(axis=0), covariance)
         remember_channels(self, signal)
@@ -164,6 +165,7 @@ class RelevanceFeatures(EpochsTransformer):
         covariance = robust_mean(covariances(spectra))
         whitener = symmetric_whitener(covariance)
         raw = self._table.raw(self._sources.measure(mixed(whitener, spectra)))
+        raw = raw[spectra.any(axis=(1, 2, 3, 4))]
         total = raw.sum(axis=0) + _PRIOR_EPOCHS * self._trained_centre
         self._centre = total / (len(raw) + _PRIOR_EPOCHS)
         self._point_at(signal, whitener, covariance)
@@ -223,9 +225,13 @@ class RelevanceFeatures(EpochsTransformer):
     def _rows(self, signal: Signal) -> np.ndarray:
         spectra = spectra_of_stacks(self._spectrogram, signal)
         white = [mixed(self._whitener, each) for each in spectra]
-        unit = find_unit(np.vstack([np.mean(each**2, axis=(2, 3, 4)) for each in white]))
+        power = np.vstack([np.mean(each**2, axis=(2, 3, 4)) for each in white])
+        unit = find_unit(power)
         raw = np.vstack([self._table.raw(self._sources.measure(each / unit)) for each in white])
-        return self._rotated(self._table.finish(raw - self._centre))
+        rows = self._table.finish(raw - self._centre)
+        # A flat epoch is evidence of nothing, so it lies at the centre.
+        rows[~power.any(axis=1)] = 0
+        return self._rotated(rows)
 
     def _rotated(self, rows: np.ndarray) -> np.ndarray:
         return rows if self._rotation is None else rows @ self._rotation.T

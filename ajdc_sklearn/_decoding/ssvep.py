@@ -155,7 +155,9 @@ class SSVEPFeatures(EpochsTransformer):
 
 
 def _distinct_rates(given: Sequence[float] | None, labels: list, sfreq: float) -> np.ndarray:
-    rates = flicker.check_rates(flicker.rates_of_labels(labels) if given is None else given, sfreq)
+    rates = flicker.check_rates(
+        flicker.rates_of_labels(labels, sfreq) if given is None else given, sfreq
+    )
     if len(set(rates)) < len(rates):
         raise ValueError(f"rates holds a frequency twice: {given!r}. Give each once.")
     return rates

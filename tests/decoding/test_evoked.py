@@ -2,6 +2,7 @@
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -192,7 +193,9 @@ def test_epochs_of_a_few_milliseconds_keep_their_high_frequencies():
 
 def test_one_channel_and_a_class_of_one_epoch_are_enough():
     X, y = erps(size=3)[:, 2:3], np.r_[2, Y[1:]]
-    assert EvokedClassifier(SFREQ).fit(X[:200], y[:200]).score(X[200:], y[200:]) > 0.9
+    with pytest.warns(UserWarning, match=r"classes \[2\] have one epoch each"):
+        decoder = EvokedClassifier(SFREQ).fit(X[:200], y[:200])
+    assert decoder.score(X[200:], y[200:]) > 0.9
 
 
 def test_forty_targets_that_differ_in_rate_and_phase():
@@ -210,7 +213,7 @@ def test_forty_targets_that_differ_in_rate_and_phase():
 @pytest.mark.parametrize(
     "rates",
     [
-        {"a": 13, "b": 17.5, "unused": 21},
+        {"a": 13, "b": 17.5},
         [13, 17.5, None],
         (13, 17.5, 0),
         {"a": 13, "b": 17.5, "rest": None},
@@ -246,11 +249,44 @@ def test_the_evidence_serves_another_classifier():
     X = erps(size=2)
     steps = make_pipeline(EvokedClassifier(SFREQ), LinearDiscriminantAnalysis())
     assert auc(X, decoder=steps) == pytest.approx(auc(X))
+    X = X[200:]
     table = steps[0].set_output(transform="pandas").transform(X)
     assert table.columns.tolist() == ["evidence_0", "evidence_1"]
     assert_close(table["evidence_0"], -table["evidence_1"])
     log_odds = steps[0].decision_function(X) - 2 * table["evidence_1"]
     np.testing.assert_allclose(log_odds, np.log(1 / 3), atol=0.05)
+
+
+def test_the_next_step_gets_held_out_evidence_for_the_training_epochs():
+    X, decoder = erps(Y[:100], 0.3, 16), EvokedClassifier(SFREQ)
+    table = decoder.fit_transform(X, Y[:100])
+    assert (
+        roc_auc_score(Y[:100], table[:, 1])
+        < 0.7
+        < 0.9
+        < roc_auc_score(Y[:100], decoder.decision_function(X))
+    )
+    assert_close(decoder.transform(X[::-3]), table[::-3])
+    assert_close(table[:, 0], -table[:, 1])
+    table = decoder.fit_transform(erps(Y[:100], 3), Y[:100])
+    assert roc_auc_score(Y[:100], table[:, 1]) > 0.95
+
+
+def test_rates_go_by_label_and_a_likely_slip_draws_a_warning():
+    assert EvokedClassifier(SFREQ, pd.Series({1: 13, 0: 9})).fit(FEW, Y[:20]).rates_.tolist() == [
+        9,
+        13,
+    ]
+    with pytest.warns(UserWarning, match=r"no rate for \[2\]"):
+        EvokedClassifier(SFREQ, {0: 9, 1: 13}).fit(FEW, Y[:20] + 1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_pop_in_one_channel_is_no_other_unit():
+    X = FEW.copy()
+    X[0, 3, 40:] += 0.1
+    decoder = EvokedClassifier(SFREQ).fit(erps(), Y)
+    assert_close(decoder.decision_function(X[:1]), decoder.decision_function(X)[:1])
 
 
 def as_epochs(X, tmin=-0.125):

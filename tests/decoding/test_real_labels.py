@@ -181,6 +181,19 @@ def test_epochs_of_unequal_length_give_the_same_in_fit_and_transform():
         step.transform([X[0][:, :127]])
 
 
+def test_a_flat_epoch_is_evidence_of_nothing():
+    X = trials(Y)
+    X[:2] = 0
+    assert AJDCClassifier(128).fit(X, Y).predict_proba(X[:1])[0, 0] == pytest.approx(0.5, abs=0.05)
+    step = RelevanceFeatures(128)
+    assert_close(step.fit_transform(X, Y), step.transform(X))
+
+
+def test_codes_beyond_the_nyquist_frequency_are_called_codes():
+    with pytest.raises(ValueError, match="may be trigger codes"):
+        SSVEPFeatures(128).fit(trials(Y), Y + 33024)
+
+
 def test_a_column_of_labels_is_taken_with_a_warning():
     with pytest.warns(DataConversionWarning):
         assert AJDCClassifier(128).fit(trials(Y), Y[:, None]).classes_.tolist() == [0, 1]

@@ -1,6 +1,8 @@
 """From time-locked epochs to classes."""
 
+import hashlib
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,7 +20,7 @@ from ..epochs_step import EpochsTransformer, like_input
 from ..flicker import check_cycles, check_rates
 from ..groups import inner_folds
 from ..units import find_unit
-from .evidence import Evidence, Linear, kinds_of_evidence
+from .evidence import Evidence, Linear, Waveform, kinds_of_evidence
 from .noise import Whitened, learn_noise, mean_squares, recorded_epochs, resampled
 from .shrinkage import FLICKER_HARMONICS
 
@@ -41,6 +43,8 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
 
     ``transform`` gives the evidence for each class, ``(n_epochs, n_classes)``: its log probability
     without the prior, less the mean over the classes. Another classifier can follow in a Pipeline.
+    So that it does not overrate the evidence, an epoch of the training data gets that of the fold
+    which held it out.
 
     Parameters
     ----------
@@ -100,10 +104,12 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
         sources = noise.filters @ epochs
         white, priors = noise.whiten(sources), log_priors(labels)
         kinds = kinds_of_evidence(noise.sfreq, rates)
-        models, slopes = _learn_evidence(kinds, white, used_labels, priors)
+        held_out = np.zeros((len(labels), len(classes)))
+        models, slopes, held_out[is_used] = _learn_evidence(kinds, white, used_labels, priors)
 
         self.classes_, self.rates_, self.slopes_, self.sfreq_ = classes, rates, slopes, sfreq
         self._noise, self._models, self._priors = noise, models, priors
+        self._held_out, self._fingerprints = held_out, _fingerprints(signal)
         self._n_given, self._start = n_given, _start_time(signal)
         self._footprint = take_footprint(signal, covariance)
         self._describe(sources, white, used_labels, covariance)
@@ -115,7 +121,7 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
     ) -> None:
         """Set the attributes that tell what the classifier rests on."""
         n_classes, n_times = len(self.classes_), sources.shape[2]
-        templates = np.hsplit(self._models[0].coef, 2)[0].reshape(n_classes, -1, n_times)
+        templates = Waveform.templates(self._models[0], n_times)
         differences = templates.var(axis=0).sum(axis=1) * self._noise.precision + 1e-300
         order = np.argsort(-differences, kind="stable")
         self.shares_ = differences[order] / differences.sum()
@@ -135,13 +141,20 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
 
     def _transform(self, X: SignalLike) -> np.ndarray:
         signal = self._read(X)
-        return like_input(self._evidence(signal), signal)
+        evidence = self._evidence(signal)
+        row_in_fit = {mark: row for row, mark in enumerate(self._fingerprints.tolist())}
+        for row, mark in enumerate(_fingerprints(signal).tolist()):
+            if mark in row_in_fit:
+                evidence[row] = self._held_out[row_in_fit[mark]]
+        return like_input(evidence, signal)
 
     def _evidence(self, signal: Signal) -> np.ndarray:
         self._check_times(signal)
         noise = self._noise
-        sources = noise.filters @ _epochs(signal, len(self.times_))
-        white = noise.whiten(sources / find_unit(mean_squares(sources) / noise.source_power))
+        epochs, is_live = _epochs(signal, len(self.times_)), noise.channel_power > 0
+        unit = find_unit(mean_squares(epochs)[:, is_live] / noise.channel_power[is_live])
+        sources = noise.filters / unit @ epochs
+        white = noise.whiten(sources)
         kinds = kinds_of_evidence(noise.sfreq, self.rates_)
         scores = np.zeros((len(sources), len(self.classes_)))
         for kind, model, slope in zip(kinds, self._models, self.slopes_, strict=True):
@@ -174,8 +187,8 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
 
 def _learn_evidence(
     kinds: list[Evidence], white: Whitened, labels: np.ndarray, priors: np.ndarray
-) -> tuple[list[Linear], np.ndarray]:
-    """The model of each kind, and the factor on its scores that held-out epochs give."""
+) -> tuple[list[Linear], np.ndarray, np.ndarray]:
+    """The model of each kind, the factor on its scores, and the held-out evidence of each epoch."""
     n_sources, folds = white.samples.shape[1], inner_folds(labels)
     scores, models = np.zeros((len(kinds), len(labels), len(priors))), []
     for kind, held_out in zip(kinds, scores, strict=True):
@@ -185,7 +198,15 @@ def _learn_evidence(
             held_out[test] = kind.learn(table[~test], labels[~test], n_sources)(table[test])
     tested = np.any([np.zeros(len(labels), dtype=bool), *folds], axis=0)
     beliefs = [kind.slope_prior for kind in kinds]
-    return models, calibrate(scores[:, tested], labels[tested], priors, beliefs).slopes
+    slopes = calibrate(scores[:, tested], labels[tested], priors, beliefs).slopes
+    evidence = np.tensordot(slopes, scores, 1)
+    return models, slopes, evidence - evidence.mean(axis=1, keepdims=True)
+
+
+def _fingerprints(signal: Signal) -> np.ndarray:
+    """A hash of each epoch's samples."""
+    epochs = (np.ascontiguousarray(record, dtype="<f8") for record in signal.records())
+    return np.frombuffer(b"".join(hashlib.sha256(each.data).digest()[:8] for each in epochs), "<i8")
 
 
 def _epochs(signal: Signal, n_times: int) -> np.ndarray:
@@ -226,7 +247,8 @@ def _read_rates(given: Rates, classes: np.ndarray, signal: Signal, sfreq: float)
     labels = classes.tolist()
     if given is None:
         return np.zeros(len(labels))
-    if isinstance(given, Mapping):
+    if hasattr(given, "items"):  # A pandas Series has labels too.
+        given = dict(given.items())
         by_text = {str(label): rate for label, rate in given.items()}
         if given and not any(label in given or str(label) in by_text for label in labels):
             raise ValueError(
@@ -234,6 +256,13 @@ def _read_rates(given: Rates, classes: np.ndarray, signal: Signal, sfreq: float)
                 "pass a list with a rate for each class in sorted order."
             )
         listed = [given.get(label, by_text.get(str(label))) for label in labels]
+        unnamed = [label for label in labels if label not in given and str(label) not in by_text]
+        if unnamed and len(given) > len(labels) - len(unnamed):
+            warnings.warn(
+                f"rates has labels that y lacks, and no rate for {unnamed}, which are taken as "
+                "rest. Check its keys, and give rest the rate None.",
+                stacklevel=3,
+            )
     elif np.ndim(given) == 1 and len(given) == len(labels):  # type: ignore[arg-type]
         listed = list(given)
     else:

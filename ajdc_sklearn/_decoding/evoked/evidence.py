@@ -83,6 +83,11 @@ class Waveform(Evidence):
         templates = (average + responses).reshape(n_classes, -1)
         return Linear(np.hstack([templates, -(templates**2) / 2]), np.zeros(n_classes))
 
+    @staticmethod
+    def templates(model: Linear, n_times: int) -> np.ndarray:
+        """The whitened templates of a model, ``(n_classes, n_sources, n_times)``."""
+        return np.hsplit(model.coef, 2)[0].reshape(len(model.coef), -1, n_times)
+
 
 class RhythmPower(Evidence):
     """Ridge regression on the log powers and correlations of the sources, in each half of the epoch
@@ -92,7 +97,7 @@ class RhythmPower(Evidence):
 
     def measure(self, epochs: Whitened) -> np.ndarray:
         n_epochs, n_sources, n_times = epochs.samples.shape
-        basis, cells = _cells(n_times, self.sfreq)
+        basis, cells = _halves_and_bands(n_times, self.sfreq)
         values = (epochs.samples.reshape(-1, n_times) @ basis).reshape(n_epochs, n_sources, -1)
         power = values**2 @ cells + _POWER_FLOOR
         rows, columns = _pairs(min(n_sources, _MOST_CORRELATED))
@@ -121,6 +126,7 @@ class FlickerPower(Evidence):
 
     def learn(self, table: np.ndarray, labels: np.ndarray, n_sources: int) -> Linear:
         distinct, of_class = np.unique(self.rates, return_inverse=True)
+        # The axes are the epochs, or later the classes; then sources, distinct rates and harmonics.
         power = table.reshape(len(table), n_sources, len(distinct), -1)
         is_shown = (of_class[labels, None] == np.arange(len(distinct)))[:, None, :, None]
         # Few epochs give each level, so each counts one more epoch of the expected 1.
@@ -139,7 +145,7 @@ class FlickerPower(Evidence):
 
 
 @lru_cache(maxsize=4)
-def _cells(n_times: int, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+def _halves_and_bands(n_times: int, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     """A basis of an epoch's samples and then its Fourier coefficients, each of length 1, and the
     matrix that averages over those in each half of the epoch, and in each band."""
     length = min(n_times, round(sfreq))

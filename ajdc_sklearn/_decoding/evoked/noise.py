@@ -45,24 +45,22 @@ class Whitened(NamedTuple):
     samples: np.ndarray
     weights: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Whitened":
-        return Whitened(self.samples[rows], self.weights[rows])
-
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """``filters`` give the sources, the strongest first, ``common`` is their mean course, and
-    ``source_power`` their median power.
+    """``filters`` give the sources, the strongest first, and ``common`` is their mean course.
+    ``channel_power`` is the median power of each channel, by which another unit shows.
 
-    Row t of a source's ``predictors`` gives the error in predicting sample t from all before it,
-    at unit variance. The last row serves all later samples. ``median_power`` is that of the errors,
-    with the responses in, and ``precision`` the inverse variance of the noise at a weight of 1.
+    Row t of a source's ``predictors`` gives the error in predicting sample t from all before it.
+    The last row serves all later samples. Two numbers turn a source's errors into weights.
+    Its ``median_power`` tells how loud a moment is, and includes the responses, so that they are
+    not taken for artifacts. Its ``precision`` is the inverse variance of the noise alone.
     """
 
     sfreq: float
     filters: np.ndarray
     common: np.ndarray
-    source_power: np.ndarray
+    channel_power: np.ndarray
     predictors: np.ndarray
     median_power: np.ndarray
     precision: np.ndarray
@@ -100,30 +98,30 @@ def learn_noise(
 ) -> tuple[NoiseModel, np.ndarray]:
     """The model, and the covariance of the channels' noise in the band of the separation."""
     weights = epoch_weights(mean_squares(epochs))
-    cells = _cells(labels)
+    cells = _class_fold_cells(labels)
     # A cell of one epoch would leave nothing, so its response counts as noise.
     is_alone = (np.bincount(cells) == 1)[cells, None, None]
     noise = epochs - group_means(epochs, cells, weights) * ~is_alone
     filters, covariance = _separate(noise, sfreq)
-    noise = filters @ noise
-    predictors = _learn_predictors(noise, sfreq)
+    source_noise = filters @ noise
+    predictors = _learn_predictors(source_noise, sfreq)
 
     sources = filters @ epochs
     common = np.tensordot(weights / weights.sum(), sources, 1)
     errors = _prediction_errors(sources - common, predictors)
     median_power = np.median(mean_squares(errors), axis=0).clip(1e-12)
     sample_weights = _sample_weights(errors, median_power, sfreq)
-    residuals = _prediction_errors(noise, predictors)
+    residuals = _prediction_errors(source_noise, predictors)
     n_free = (len(labels) - np.sum(np.bincount(cells) > 1)) * epochs.shape[2]
     precision = n_free / np.einsum("est,est,est->s", sample_weights, residuals, residuals).clip(
         1e-9
     )
-    source_power = np.median(mean_squares(sources), axis=0).clip(1e-300)
-    model = NoiseModel(sfreq, filters, common, source_power, predictors, median_power, precision)
+    channel_power = np.median(mean_squares(epochs), axis=0)
+    model = NoiseModel(sfreq, filters, common, channel_power, predictors, median_power, precision)
     return model, covariance
 
 
-def _cells(labels: np.ndarray) -> np.ndarray:
+def _class_fold_cells(labels: np.ndarray) -> np.ndarray:
     """Number the sets of epochs whose mean is taken out: each class within each fold.
 
     Noise without only the class means would still hold the differences between the folds. Whitening
