@@ -146,7 +146,7 @@ class RelevanceFeatures(EpochsTransformer):
         sources = describe_sources(white, separation, covariance, spectrogram.freqs, band)
         measures = sources.measure(white)
         table, relevance, raw = learn_table(sources, measures, targets, codes)
-        is_recorded = white.any(axis=(1, 2, 3, 4))
+        is_recorded = np.asarray(white.any(axis=(1, 2, 3, 4)))
         rows = table.finish(raw - group_means(raw, codes, is_recorded)) * is_recorded[:, None]
 
         self.sfreq_, self._spectrogram = sfreq, spectrogram

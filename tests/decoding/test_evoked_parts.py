@@ -167,3 +167,34 @@ def test_rhythm_features_are_log_powers_and_correlations_by_half_and_band():
     np.testing.assert_allclose(powers[2, :2], [1, 9], rtol=0.02)
     assert powers[3, 3] > 10 * powers[3, [2, 4]].max()
     np.testing.assert_allclose(table[:, 10, :2].mean(axis=0), np.sqrt(2) * 0.6 / 1.05, atol=0.02)
+
+
+def test_a_line_that_is_in_every_class_counts_for_less():
+    y, power = np.arange(4000) % 2, np.ones((4000, 2, 2, 5))
+    power[:, 0] *= 5
+    power[np.arange(4000), :, y] *= 2
+    model = evidence.FlickerPower(SFREQ, np.array([8.0, 9])).learn(power.reshape(4000, -1), y, 2)
+    np.testing.assert_allclose(
+        model.coef.reshape(2, 2, 2, 5)[0, :, 0, 0], [1 / 10, 1 / 2], rtol=0.01
+    )
+
+
+def test_the_profile_has_the_mean_one_and_a_floor():
+    in_frames = shrinkage._noise_in_frames(96, 16)
+    profile = shrinkage._smooth_profile(7 * in_frames[None] * (np.arange(17) < 4), in_frames)[0]
+    assert np.average(profile, weights=in_frames) == pytest.approx(1)
+    assert profile[3, -1] == pytest.approx(0.1 / 1.1, rel=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e3])
+def test_only_flat_epochs_are_set_aside_in_any_unit(unit):
+    sizes = unit * np.array([1, 1, 1, 0.05, 1e-3])[:, None, None]
+    assert noise.recorded_epochs(sizes * background(5)).tolist() == [True] * 4 + [False]
+
+
+def test_the_floor_of_the_whitening_is_read_in_the_band_of_the_eeg():
+    """At 1000 Hz, most frequencies lie in the stop band of a filter."""
+    low_pass = signal.butter(8, 45, fs=1000, output="sos")
+    X = signal.sosfilt(low_pass, RNG(0).normal(size=(200, 1, 700)))[..., 300:]
+    gains = np.abs(np.fft.rfft(noise._learn_predictors(X, 1000)[0, -1], 1000)) ** 2
+    assert 20 < np.median(gains[200:]) / np.median(gains[5:30]) < 100

@@ -12,6 +12,8 @@ from ajdc_sklearn._decoding.calibration import SlopePrior, calibrate, log_priors
 from ajdc_sklearn._decoding.epochs import cut_bands
 from ajdc_sklearn._decoding.ranking import find_relevance, measure_effects
 from ajdc_sklearn._decoding.ridge import fit_ridges
+from ajdc_sklearn._decoding.ssvep import _learn_weights
+from ajdc_sklearn._decoding.units import find_unit
 from ajdc_sklearn._spectra.spectrogram import Spectrogram, covariances, powers
 
 from ..truth import assert_close
@@ -197,3 +199,44 @@ def test_each_block_of_the_table_has_its_share_and_relevant_sources_weigh_most()
     assert np.linalg.norm(table.finish(1e3 * raw[:1])) == pytest.approx(3, rel=0.02)
     five = views.learn_table(sources, measures, np.eye(3)[np.arange(150) % 3], np.zeros(150, int))
     assert five[0].chosen.shape == (1, 15)
+
+
+def test_a_peak_is_measured_over_the_slope_of_the_spectrum_and_needs_bins_on_both_sides():
+    freqs = np.arange(4.0, 20)
+    log_power = -0.3 * freqs + 0.7 * (freqs == 11) + 5 * (freqs < 8)
+    spectra = 100 * np.exp(log_power / 2)[None, None, None, :, None] * [1, 0]
+    assert_close(np.ravel(views._alpha_peaks(spectra, freqs)), [11, 0.7], 1e-6)
+    for bins in slice(5, None), slice(10), slice(None, None, 4):
+        assert views._alpha_peaks(spectra[..., bins, :], freqs[bins]) is None
+
+
+def test_delta_and_theta_are_bands_of_their_own():
+    freqs, white = np.arange(1.0, 8), RNG(0).normal(size=(9, 2, 3, 7, 2))
+    sources = views.describe_sources(white, np.empty((0, 2)), np.eye(2), freqs, (1, 8))
+    assert sources.bands[0].tolist() == [[1, 4], [4, 8]]
+
+
+def test_only_rows_beyond_the_limit_are_shortened():
+    assert_close(views.limited(np.array([[3.0, 4], [30, 40]]), 10), [[3, 4], [6, 8]])
+
+
+def test_loud_epochs_do_not_steer_the_separation():
+    rng, rotation = RNG(0), linalg.expm([[0, 0.3], [-0.3, 0]])
+    gains = np.array([np.linspace(0.3, 1.4, 12), np.linspace(1.4, 0.3, 12)])[:, None, :, None]
+    white = np.einsum("cs,es...->ec...", rotation, gains * rng.normal(size=(200, 2, 3, 12, 2)))
+    white[:4] = 100 * gains * rng.normal(size=(4, 2, 3, 12, 2))
+    found = whitening.separate_from_whitener(white, [slice(None)], 10)
+    np.testing.assert_allclose(found @ rotation, np.eye(2), atol=0.05)
+
+
+def test_flicker_weights_are_the_wiener_gains_of_the_excess_over_the_other_classes():
+    is_shown = np.arange(12)[:, None] % 3 == np.arange(2)
+    levels = np.where(is_shown[:, None, :, None], np.array([8.0, 4])[:, None, None], 3)
+    null, weights = _learn_weights(levels, is_shown, np.ones((2, 1), dtype=bool))
+    assert_close(null, np.full((2, 2, 1), 2))
+    assert_close(weights[:, 0, 0], np.array([3 / 4, 1 / 2]) / (5 / 4))
+
+
+def test_a_gain_that_is_no_unit_is_left_as_it_is():
+    with pytest.warns(UserWarning, match="X has 50 times"):
+        assert find_unit(np.full((3, 2), 2500.0)) == 1

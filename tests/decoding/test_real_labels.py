@@ -8,6 +8,7 @@ from sklearn.base import clone
 from sklearn.exceptions import DataConversionWarning
 
 from ajdc_sklearn import (
+    AJDC,
     AJDCClassifier,
     AJDCFeatures,
     EvokedClassifier,
@@ -253,3 +254,27 @@ def test_arithmetic_is_told_from_rest_in_other_people(recordings):
     decoder = AJDCClassifier(125).fit(X, y, groups)
     assert decoder.alpha_ > 5
     assert np.mean([decoder.adapt(epochs[i]).score(epochs[i], labels[i]) for i in (5, 6)]) > 0.7
+
+
+def test_a_given_separator_sees_every_group_on_the_mean_head():
+    gains = np.array([np.geomspace(0.2, 5, 8), np.geomspace(5, 0.2, 8)]).repeat(20, axis=0)
+    X, groups, seen = gains[..., None] * trials(Y), np.arange(40) // 20, []
+
+    class Watched(AJDC):
+        def fit(self, X, y=None):
+            seen.append(np.asarray(X.data).std(axis=2))
+            return super().fit(X, y)
+
+    RelevanceFeatures(128, unmixer=Watched()).fit(X, Y, groups)
+    np.testing.assert_allclose(seen[0][:20].mean(axis=0), seen[0][20:].mean(axis=0), rtol=0.15)
+
+
+def test_errors_give_the_limit_to_keep_to():
+    with pytest.raises(ValueError, match="Nyquist frequency, 64 Hz"):
+        AJDCClassifier(128, fmax=70).fit(trials(Y), Y)
+    with pytest.raises(ValueError, match=r"at least 0\.5 s"):
+        SSVEPFeatures(128, [6, 30]).fit(trials(Y, n_times=40), Y)
+
+
+def test_one_recording_is_separated_in_intervals_of_a_window():
+    assert AJDCFeatures(128, window=0.5).fit(np.hstack(trials(Y)).T).unmixer_.interval == 0.5
