@@ -169,6 +169,7 @@ def _held_out(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Scores ``(n_alphas, n_held_out, n_classes)`` by models that did not see those epochs' labels,
     and the labels."""
+    # The groups choose the folds. The codes tell which epochs are centred together.
     _, measures, targets, groups, codes = training
     scores = np.zeros((len(alphas), len(labels), labels.max() + 1))
     is_held_out = np.zeros(len(labels), dtype=bool)

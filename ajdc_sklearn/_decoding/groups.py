@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from .._signal.signal import Signal
 from .._spectra.balance import read_groups
@@ -31,10 +32,14 @@ def group_means(
 
 
 def target_follows_groups(targets: np.ndarray, codes: np.ndarray) -> bool:
-    """Whether the ``targets`` ``(n_epochs, n)`` differ more between groups than within them."""
+    """Whether any contrast of the ``targets`` ``(n_epochs, n)`` differs more between groups than
+    within them. In a design of diagnosis by task, only one of three does."""
+    if not codes.any():
+        return False
     centred = targets - targets.mean(axis=0)
-    between = np.sum(group_means(centred, codes) ** 2)
-    return bool(codes.any() and between > _MOST_BETWEEN_GROUPS * np.sum(centred**2))
+    contrasts = linalg.orth(centred / np.abs(centred).max(axis=0).clip(1e-300), 1e-9)
+    between = linalg.svdvals(group_means(contrasts, codes)) ** 2 if contrasts.size else 0
+    return bool(np.max(between) > _MOST_BETWEEN_GROUPS)
 
 
 def project_groups(signal: Signal, matrices: np.ndarray, codes: np.ndarray) -> Signal:

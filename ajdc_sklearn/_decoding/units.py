@@ -6,6 +6,8 @@ import numpy as np
 
 # No change of state, day or person alters the amplitude of most channels this many times.
 _SUSPECT_GAIN = 10
+# Several channels that are this much too large throughout may be a type of sensor in another unit.
+_OTHER_TYPE_GAIN = 100
 # Units differ by powers of 1000. A gain within this factor of one is taken to be just that.
 _UNIT_STEP, _UNIT_TOLERANCE = 1000.0, 5
 
@@ -20,6 +22,13 @@ def find_unit(relative_powers: np.ndarray) -> float:
         return 1.0
     gain = float(np.sqrt(np.partition(live, len(live) // 2)[len(live) // 2]))
     if 1 / _SUSPECT_GAIN < gain < _SUSPECT_GAIN:
+        if (n_loud := (relative_powers.min(axis=0) > _OTHER_TYPE_GAIN**2).sum()) > 1:
+            warnings.warn(
+                f"{n_loud} channels or sources have over {_OTHER_TYPE_GAIN} times their fitted "
+                "amplitude in every epoch, so the result is unreliable. Check the unit of each "
+                "type of sensor, and the electrodes.",
+                stacklevel=5,
+            )
         return 1.0
     unit = _UNIT_STEP ** round(np.log(gain) / np.log(_UNIT_STEP))
     if 1 / _UNIT_TOLERANCE < gain / unit < _UNIT_TOLERANCE:

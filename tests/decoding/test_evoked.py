@@ -215,7 +215,7 @@ def test_forty_targets_that_differ_in_rate_and_phase():
     [
         {"a": 13, "b": 17.5},
         [13, 17.5, None],
-        (13, 17.5, 0),
+        (13, 17.5, np.nan),
         {"a": 13, "b": 17.5, "rest": None},
     ],
 )
@@ -270,6 +270,20 @@ def test_the_next_step_gets_held_out_evidence_for_the_training_epochs():
     assert_close(table[:, 0], -table[:, 1])
     table = decoder.fit_transform(erps(Y[:100], 3), Y[:100])
     assert roc_auc_score(Y[:100], table[:, 1]) > 0.95
+
+
+def test_oversampling_only_moves_the_prior():
+    X, rows = erps(), np.r_[:120, np.flatnonzero(Y[:120]).repeat(2)]
+    plain, even = (EvokedClassifier(SFREQ).fit(X[r], Y[r]) for r in (slice(120), rows))
+    assert_close(even.slopes_, plain.slopes_)
+    table = even.transform(X[rows])
+    assert_close(table[120], table[1])
+    assert_close(even.decision_function(X[200:]), np.diff(even.transform(X[200:]))[:, 0])
+
+
+def test_one_type_of_sensor_in_another_unit_draws_a_warning():
+    with pytest.warns(UserWarning, match="3 channels or sources have over 100 times"):
+        EvokedClassifier(SFREQ).fit(FEW, Y[:20]).predict(FEW * np.repeat([1e6, 1], [3, 5])[:, None])
 
 
 def test_rates_go_by_label_and_a_likely_slip_draws_a_warning():

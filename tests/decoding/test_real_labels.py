@@ -103,6 +103,14 @@ def test_a_target_follows_the_groups_if_most_of_its_variance_lies_between_them(n
     assert target_follows_groups(targets, np.arange(20) // 10) == follows
 
 
+def test_one_contrast_between_the_groups_is_enough():
+    groups, task = np.arange(80) // 10, np.arange(80) % 2
+    for y in np.where(groups > 5, 2, task), task + 2 * (groups > 3):
+        assert target_follows_groups(np.eye(y.max() + 1)[y], groups)
+    assert not target_follows_groups(np.eye(4)[np.arange(80) % 4], groups)
+    assert not target_follows_groups(np.ones((80, 1)), groups)
+
+
 def test_inner_folds_hold_out_groups_or_else_stretches_and_keep_every_class():
     def held_out(labels, codes=None):
         return [np.flatnonzero(m).tolist() for m in inner_folds(np.array(labels), codes)]

@@ -95,8 +95,11 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
         n_given = _common_length(signal)
         n_times = _resampled_length(n_given, sfreq, rates)
         epochs = _epochs(signal, n_times)
-        # A class that has only flat epochs keeps them, so that it still has a template.
-        is_used = recorded_epochs(epochs)
+        # Flat epochs are set aside, and so are copies, as from oversampling, which would pass for
+        # a held-out success. A class that has nothing else keeps them, so that it has a template.
+        fingerprints = _fingerprints(signal)
+        _, firsts, of_epoch = np.unique(fingerprints, return_index=True, return_inverse=True)
+        is_used = recorded_epochs(epochs) & np.isin(np.arange(len(labels)), firsts)
         is_used |= ~np.isin(labels, labels[is_used])
         epochs, used_labels = epochs[is_used], labels[is_used]
 
@@ -105,11 +108,11 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
         white, priors = noise.whiten(sources), log_priors(labels)
         kinds = kinds_of_evidence(noise.sfreq, rates)
         held_out = np.zeros((len(labels), len(classes)))
-        models, slopes, held_out[is_used] = _learn_evidence(kinds, white, used_labels, priors)
+        models, slopes, held_out[is_used] = _learn_evidence(kinds, white, used_labels)
 
         self.classes_, self.rates_, self.slopes_, self.sfreq_ = classes, rates, slopes, sfreq
         self._noise, self._models, self._priors = noise, models, priors
-        self._held_out, self._fingerprints = held_out, _fingerprints(signal)
+        self._held_out, self._fingerprints = held_out[firsts[of_epoch]], fingerprints
         self._n_given, self._start = n_given, _start_time(signal)
         self._footprint = take_footprint(signal, covariance)
         self._describe(sources, white, used_labels, covariance)
@@ -186,10 +189,10 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
 
 
 def _learn_evidence(
-    kinds: list[Evidence], white: Whitened, labels: np.ndarray, priors: np.ndarray
+    kinds: list[Evidence], white: Whitened, labels: np.ndarray
 ) -> tuple[list[Linear], np.ndarray, np.ndarray]:
     """The model of each kind, the factor on its scores, and the held-out evidence of each epoch."""
-    n_sources, folds = white.samples.shape[1], inner_folds(labels)
+    n_sources, folds, priors = white.samples.shape[1], inner_folds(labels), log_priors(labels)
     scores, models = np.zeros((len(kinds), len(labels), len(priors))), []
     for kind, held_out in zip(kinds, scores, strict=True):
         table = kind.measure(white)
@@ -270,8 +273,13 @@ def _read_rates(given: Rates, classes: np.ndarray, signal: Signal, sfreq: float)
             f"rates must map labels to flicker rates, or list one for each of the {len(labels)} "
             f"classes in sorted order, with None for rest; got {given!r}."
         )
-    rates, flickers = np.zeros(len(labels)), [rate is not None and rate != 0 for rate in listed]
+    rates, flickers = np.zeros(len(labels)), [not _is_rest(rate) for rate in listed]
     if any(flickers):
         rates[flickers] = check_rates(np.array(listed, dtype=object)[flickers].tolist(), sfreq)
         check_cycles(signal, rates[flickers], sfreq)
     return rates
+
+
+def _is_rest(rate: object) -> bool:
+    """A table holds NaN for None."""
+    return rate is None or rate == 0 or (isinstance(rate, float) and math.isnan(rate))
