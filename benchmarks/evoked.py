@@ -84,7 +84,7 @@ def speller() -> None:
         OURS: (ours, X),
         "without rates": (EvokedClassifier(sfreq), X),
         "on unfiltered epochs": (ours, tasks.speller(None).X),
-        **{f"TDCA, {n} bands": (tdca, bank[:, :n]) for n in (1, 3, 5)},
+        **{f"TDCA, {n} band" + "s" * (n > 1): (tdca, bank[:, :n]) for n in (1, 3, 5)},
         "Ensemble TRCA, 5 bands": (peers.EnsembleTRCA(), bank),
     }
     scores = {name: cross_val_score(*case, y, cv=KFold(5)).mean() for name, case in cases.items()}
