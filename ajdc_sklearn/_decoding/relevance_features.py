@@ -22,7 +22,14 @@ from .separating import fitted_filters
 from .trials import labelled_trials
 from .units import find_unit
 from .views import Measures, describe_sources, learn_table, tangent_bands
-from .whitening import group_covariances, robust_mean, separate_from_whitener, symmetric_whitener
+from .whitening import (
+    group_covariances,
+    peak_signs,
+    robust_mean,
+    separate_from_whitener,
+    standard_patterns,
+    symmetric_whitener,
+)
 
 # More steps of AJDC than these follow the noise of a few dozen trials.
 _SEPARATION_STEPS = 3
@@ -176,8 +183,7 @@ class RelevanceFeatures(EpochsTransformer):
         self.filters_ = self._sources.filters[self._order] @ whitener
         # The covariance of the channels with a source is its pattern (Haufe et al. 2014).
         patterns = self.filters_ @ covariance
-        shares = patterns / np.sqrt(np.diag(covariance)).clip(1e-300)
-        signs = np.where(shares.max(axis=1) < -shares.min(axis=1), -1, 1)[:, None]
+        signs = peak_signs(standard_patterns(self.filters_, covariance))
         self.filters_, self.patterns_ = signs * self.filters_, signs * patterns
 
     def _targets(self, signal: Signal, y: Labels) -> np.ndarray:

@@ -69,6 +69,16 @@ def symmetric_whitener(covariance: np.ndarray) -> np.ndarray:
     return matrix_function(correlation, lambda values: (values + _WHITENING_RIDGE) ** -0.5) / scales
 
 
+def standard_patterns(filters: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The covariance of each source with each channel, over that channel's amplitude."""
+    return filters @ covariance / np.sqrt(np.diag(covariance)).clip(1e-300)
+
+
+def peak_signs(patterns: np.ndarray) -> np.ndarray:
+    """A column of the signs that make each pattern's largest entry positive."""
+    return np.where(patterns.max(axis=1) < -patterns.min(axis=1), -1, 1)[:, None]
+
+
 def group_covariances(spectra: np.ndarray, codes: np.ndarray) -> np.ndarray:
     matrices = covariances(spectra)
     return np.array([robust_mean(matrices[codes == code]) for code in range(codes.max() + 1)])

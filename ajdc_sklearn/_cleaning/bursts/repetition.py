@@ -41,9 +41,8 @@ def best_matches(
     for index, (record, start) in enumerate(zip(where[0].tolist(), starts.tolist(), strict=True)):
         around = samples[record, :, start : start + 2 * margin]
         # At the end of a stream, only the part of the waveform that has come is compared.
-        is_there = (
-            np.abs(start - half + np.arange(2 * half) - len(times) / 2 + 0.5) < len(times) / 2
-        )
+        positions = np.arange(start - half, start + half)
+        is_there = (positions >= 0) & (positions < len(times))
         products = around[:, furthest : furthest + 2 * half].T @ around
         # The sum along each diagonal is x.y at one lag.
         row, column = products.strides

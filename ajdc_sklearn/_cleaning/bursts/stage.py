@@ -73,12 +73,13 @@ def _repetition(
     if (where := np.nonzero((evidence.widespread + evidence.muscle) * is_raised))[0].size:
         matches[where] = best_matches(window, scales, frames.centres, where)
     fair = evidence.widespread * soft_exceedance(matches, _FAIR_MATCH)
-    # The share is of the frames that there are: a stream has none ahead.
-    in_run, n_frames = (
+    # The share is of the frames that there are, since a stream has none ahead. At least half of a
+    # run's length is counted, so that a few frames of a short epoch make no run.
+    share_fair, share_present = (
         ndimage.uniform_filter1d(each, 2 * _RUN_FRAMES + 1, mode="constant")
         for each in (fair, np.ones(fair.shape[1]))
     )
-    share = in_run / np.maximum(n_frames, 0.5)
+    share = share_fair / np.maximum(share_present, 0.5)
     return np.maximum(
         soft_exceedance(matches, _REPEATING_MATCH), soft_exceedance(share, _RUN_SHARE)
     )

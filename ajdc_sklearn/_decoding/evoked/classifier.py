@@ -99,7 +99,8 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
         # a held-out success. A class that has nothing else keeps them, so that it has a template.
         fingerprints = _fingerprints(signal)
         _, firsts, of_epoch = np.unique(fingerprints, return_index=True, return_inverse=True)
-        is_used = recorded_epochs(epochs) & np.isin(np.arange(len(labels)), firsts)
+        first_copy = firsts[of_epoch]
+        is_used = recorded_epochs(epochs) & (first_copy == np.arange(len(labels)))
         is_used |= ~np.isin(labels, labels[is_used])
         epochs, used_labels = epochs[is_used], labels[is_used]
 
@@ -112,7 +113,7 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
 
         self.classes_, self.rates_, self.slopes_, self.sfreq_ = classes, rates, slopes, sfreq
         self._noise, self._models, self._priors = noise, models, priors
-        self._held_out, self._fingerprints = held_out[firsts[of_epoch]], fingerprints
+        self._held_out, self._fingerprints = held_out[first_copy], fingerprints
         self._n_given, self._start = n_given, _start_time(signal)
         self._footprint = take_footprint(signal, covariance)
         self._describe(sources, white, used_labels, covariance)
@@ -136,6 +137,7 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
         weights = (labels == np.arange(n_classes)[:, None])[..., None] * white.weights.min(axis=2)
         sums = (weights.transpose(2, 0, 1) @ sources.swapaxes(0, 1)).swapaxes(0, 1)
         self.time_courses_ = (sums / weights.sum(axis=1)[..., None].clip(1e-300))[:, order]
+        # A resampled value stands for the middle of the given samples that it replaces.
         samples = (np.arange(n_times) + 0.5) * self._n_given / n_times - 0.5
         self.times_ = (self._start or 0.0) + samples / self.sfreq_
 
@@ -199,7 +201,9 @@ def _learn_evidence(
         models.append(kind.learn(table, labels, n_sources))
         for test in folds:
             held_out[test] = kind.learn(table[~test], labels[~test], n_sources)(table[test])
-    tested = np.any([np.zeros(len(labels), dtype=bool), *folds], axis=0)
+    tested = np.zeros(len(labels), dtype=bool)
+    for test in folds:
+        tested |= test
     beliefs = [kind.slope_prior for kind in kinds]
     slopes = calibrate(scores[:, tested], labels[tested], priors, beliefs).slopes
     evidence = np.tensordot(slopes, scores, 1)
@@ -281,5 +285,5 @@ def _read_rates(given: Rates, classes: np.ndarray, signal: Signal, sfreq: float)
 
 
 def _is_rest(rate: object) -> bool:
-    """A table holds NaN for None."""
+    """Rest has the rate None or 0, or NaN, as which pandas stores None."""
     return rate is None or rate == 0 or (isinstance(rate, float) and math.isnan(rate))

@@ -54,10 +54,6 @@ class Evidence:
     def learn(self, table: np.ndarray, labels: np.ndarray, n_sources: int) -> Linear:
         raise NotImplementedError
 
-    def _sums(self, table: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        """The sum of the rows of each class."""
-        return (labels == np.arange(len(self.rates))[:, None]) @ table
-
 
 class Waveform(Evidence):
     """The Gaussian log likelihood of a template m: the sum of w x m - w m^2 / 2 over the samples x
@@ -72,9 +68,8 @@ class Waveform(Evidence):
 
     def learn(self, table: np.ndarray, labels: np.ndarray, n_sources: int) -> Linear:
         n_classes = len(self.rates)
-        sums, totals = np.split(
-            self._sums(table, labels).reshape(n_classes, 2 * n_sources, -1), 2, 1
-        )
+        by_class = (labels == np.arange(n_classes)[:, None]) @ table
+        sums, totals = np.split(by_class.reshape(n_classes, 2 * n_sources, -1), 2, axis=1)
         totals = totals.clip(1e-300)
         average = sums.sum(axis=0) / totals.sum(axis=0)
         # The noise of a weighted mean has the variance 1 / (the sum of the weights).

@@ -16,7 +16,14 @@ from ..._signal.signal import Signal
 from ..._spectra.spectrogram import covariances, mixed, powers
 from ..epochs import plan_spectrogram
 from ..groups import group_means, inner_folds
-from ..whitening import distinct_channels, epoch_weights, separate_from_whitener, symmetric_whitener
+from ..whitening import (
+    distinct_channels,
+    epoch_weights,
+    peak_signs,
+    separate_from_whitener,
+    standard_patterns,
+    symmetric_whitener,
+)
 
 # The separation uses the frequencies in this band, which lies under line noise.
 _SEPARATION_HZ, _SEPARATION_STEPS = (1.0, 45.0), 10
@@ -97,7 +104,8 @@ def learn_noise(
     epochs: np.ndarray, labels: np.ndarray, sfreq: float
 ) -> tuple[NoiseModel, np.ndarray]:
     """The model, and the covariance of the channels' noise in the band of the separation."""
-    weights = epoch_weights(mean_squares(epochs))
+    power_by_epoch = mean_squares(epochs)
+    weights = epoch_weights(power_by_epoch)
     cells = _class_fold_cells(labels)
     # A cell of one epoch would leave nothing, so its response counts as noise.
     is_alone = (np.bincount(cells) == 1)[cells, None, None]
@@ -112,11 +120,11 @@ def learn_noise(
     median_power = np.median(mean_squares(errors), axis=0).clip(1e-12)
     sample_weights = _sample_weights(errors, median_power, sfreq)
     residuals = _prediction_errors(source_noise, predictors)
+    # Each mean that was taken out has cost the noise one epoch's degrees of freedom.
     n_free = (len(labels) - np.sum(np.bincount(cells) > 1)) * epochs.shape[2]
-    precision = n_free / np.einsum("est,est,est->s", sample_weights, residuals, residuals).clip(
-        1e-9
-    )
-    channel_power = np.median(mean_squares(epochs), axis=0)
+    weighted_squares = np.einsum("est,est,est->s", sample_weights, residuals, residuals)
+    precision = n_free / weighted_squares.clip(1e-9)
+    channel_power = np.median(power_by_epoch, axis=0)
     model = NoiseModel(sfreq, filters, common, channel_power, predictors, median_power, precision)
     return model, covariance
 
@@ -156,9 +164,9 @@ def _separate(noise: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     filters = whitener @ np.eye(len(covariance))[rows]
 
     filters /= np.sqrt(np.einsum("sc,sc->s", filters @ covariance, filters))[:, None]
-    shares = filters @ covariance / np.sqrt(np.diag(covariance)).clip(1e-300)
-    filters *= np.where(shares.max(axis=1) < -shares.min(axis=1), -1, 1)[:, None]
-    return filters[np.argsort(-(shares**2).sum(axis=1))], covariance
+    patterns = standard_patterns(filters, covariance)
+    strongest_first = np.argsort(-(patterns**2).sum(axis=1))
+    return (peak_signs(patterns) * filters)[strongest_first], covariance
 
 
 def _learn_predictors(noise: np.ndarray, sfreq: float) -> np.ndarray:
