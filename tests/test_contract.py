@@ -25,6 +25,7 @@ LAYERS = [
     {"_report"},
     {"plot"},
     {"_storage"},
+    {"_preparation"},
     {"_files"},
     {"_cleaning", "_decoding"},
     {"_separation"},

@@ -11,8 +11,9 @@ _DETECTORS = ("auto", "eog", "ecg", "muscle", "line")
 _FITTING = ("exclude", "removal", "fmin", "fmax", "n_components", "save_model")
 _STAGES = ("mains", "bad_channels", "sources", "bursts", "references")
 _READING = ("channels", "not_eeg", "sfreq", "time_column", "unit", "decimal", "encoding")
+_PREPARING = ("montage", "rereference", "highpass", "lowpass", "resample")
 # The options that shape a result.
-SETTINGS = (*_READING, *_FITTING[:-1], *_STAGES, "model")
+SETTINGS = (*_READING, *_FITTING[:-1], *_STAGES, *_PREPARING, "model")
 
 
 def add_clean_arguments(parser: ArgumentParser) -> None:
@@ -52,6 +53,22 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
     add("--bursts", type=_or_word(_hertz), metavar="TIMES", help="scale the threshold (1)")
     add("--references", nargs="+", metavar="NAME", help="channels that record artifacts")
 
+    add = parser.add_argument_group(
+        "preparing for analysis",
+        "each is off by default; the montage comes before the cleaning, and the others after it",
+    ).add_argument
+    add("--montage", metavar="NAME_OR_FILE", help="electrode positions, such as standard_1005")
+    add(
+        "--rereference",
+        nargs="+",
+        default=(),
+        metavar="NAME",
+        help="the new reference: average, or the mean of these channels",
+    )
+    add("--highpass", type=_hertz, metavar="HZ", help="filter out what lies below")
+    add("--lowpass", type=_hertz, metavar="HZ", help="filter out what lies above")
+    add("--resample", type=_hertz, metavar="HZ", help="the sampling rate of the output")
+
     add = parser.add_argument_group("the separation").add_argument
     add(
         "--exclude",
@@ -79,7 +96,10 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
 
     add("--save-model", metavar="FILE", help="keep the fitted model, or a folder for several")
     add("--model", type=Path, metavar="FILE", help="apply a saved model instead of fitting one")
-    add("--m", dest="model", type=Path, help=SUPPRESS)  # an abbreviation that --mains would end
+    # These abbreviations are in use, and longer options would make them ambiguous.
+    add("--m", "--mo", dest="model", type=Path, help=SUPPRESS)
+    add("--d", dest="decimal", choices=["point", "comma"], help=SUPPRESS)
+    add("--h", action="help", help=SUPPRESS)
 
     add = parser.add_argument_group("reading").add_argument
     add("--channels", nargs="+", default=(), metavar="NAME", help="clean only these")
@@ -88,7 +108,6 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
     add("--time-column", metavar="NAME", help="a table's timestamps (default: found by name)")
     add("--unit", choices=["V", "mV", "uV", "nV"], help="a table's unit (default: uV)")
     add("--decimal", choices=["point", "comma"], help="a table's decimal mark, if ambiguous")
-    add("--d", dest="decimal", choices=["point", "comma"], help=SUPPRESS)  # likewise for --dask
     add("--encoding", type=_encoding, help="the encoding of text, if not UTF-8 or UTF-16")
 
 
@@ -122,6 +141,29 @@ def settle_clean_arguments(arguments: Namespace) -> None:
         raise ValueError(f"{both} stand in both --channels and --not-eeg. Choose one.")
     if arguments.fmax is not None and (arguments.fmin or 1) >= arguments.fmax:
         raise ValueError("--fmin must be below --fmax.")
+    _settle_preparation(arguments)
+
+
+def _settle_preparation(arguments: Namespace) -> None:
+    names = arguments.rereference = tuple(arguments.rereference)
+    if "average" in map(str.lower, names):
+        if len(names) > 1:
+            raise ValueError("--rereference takes either average or names of channels, not both.")
+        arguments.rereference = ("average",)
+    if (arguments.highpass or 0) >= (arguments.lowpass or math.inf):
+        raise ValueError("--highpass must be below --lowpass, as in --highpass 0.1 --lowpass 30.")
+    for flag, hertz in {"--highpass": arguments.highpass, "--lowpass": arguments.lowpass}.items():
+        if hertz and arguments.resample and hertz > arguments.resample / 2:
+            raise ValueError(
+                f"{flag} {hertz:g} is above {arguments.resample / 2:g} Hz, the highest frequency "
+                f"that --resample {arguments.resample:g} keeps. Lower it, or raise --resample."
+            )
+
+
+def option_files(arguments: Namespace) -> list[Path]:
+    """The files that are read beside the recordings."""
+    named = (Path(name) for name in (arguments.model, arguments.montage) if name)
+    return [path for path in named if path.is_file()]
 
 
 def _sources(text: str) -> list[int | str]:

@@ -6,28 +6,35 @@ import threading
 import warnings
 from argparse import Namespace
 from contextlib import ExitStack
-from dataclasses import fields, replace
-from typing import NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, TypeVar
 
 import mne
 
-from .. import save
+from .. import CleaningLog, save
+from .._cleaning.mains.search import NOMINAL
 from .._files import bids
 from .._files.formats import FORMATS, READ_ONLY, kind_of
 from .._files.reading import read_recording
-from .._files.recording import ReadOptions, Recording
+from .._files.recording import Changes, ReadOptions, Recording
 from .._files.staging import Guard, staged
 from .._files.writing import check_format, write_recording
+from .._preparation.montage import place_electrodes, read_montage
+from .._preparation.steps import Preparation, prepare
+from .._types import Inst
+from .messages import in_command_terms
 from .progress import Progress
 from .recipe import Model, describe, findings, make_model
-from .record import Record, make_record, settings_of
+from .record import Record, make_record
 from .repeat import repeat_command
 from .saved_model import check_suits
-from .spool import cleaned_raw
+from .spool import cleaned_raw, scratch_file, stored
+from .steps import cleaning_steps, describe_preparation, preparation_steps
 from .tasks import Task
 
 # The working folder, the warnings and MNE's log level belong to the process.
 _ONE_AT_A_TIME = threading.Lock()
+_Options = TypeVar("_Options", ReadOptions, Preparation)
 
 
 class Outcome(NamedTuple):
@@ -54,85 +61,141 @@ def attempt(
         warnings.filterwarnings("ignore", "This filename .* naming conventions")
         try:
             with Progress(str(task.source), arguments.quiet) as progress, ExitStack() as scratch:
-                outcome = Outcome(
-                    task, _clean(task, arguments, guard, saved, progress, caught, scratch)
-                )
+                job = _Job(task, arguments, progress, caught, scratch)
+                outcome = Outcome(task, job.run(guard, saved))
         except (ValueError, OSError, ImportError) as error:
-            outcome = Outcome(task, error=str(error))
+            outcome = Outcome(task, error=in_command_terms(str(error)))
         except Exception as error:
             outcome = Outcome(task, error=f"{type(error).__name__} in {progress.stage}: {error}")
     return outcome._replace(notes=tuple(_messages(caught)))
 
 
 def _messages(caught: list[warnings.WarningMessage]) -> list[str]:
-    return list(dict.fromkeys(" ".join(str(note.message).split()) for note in caught))
+    texts = (" ".join(str(note.message).split()) for note in caught)
+    return list(dict.fromkeys(map(in_command_terms, texts)))
 
 
-def _clean(
-    task: Task,
-    arguments: Namespace,
-    guard: Guard,
-    saved: Model | None,
-    progress: Progress,
-    caught: list[warnings.WarningMessage],
-    scratch: ExitStack,
-) -> str:
-    options = ReadOptions(**{f.name: getattr(arguments, f.name) for f in fields(ReadOptions)})
-    entry = bids.Entry(task.root, task.source) if task.root and task.in_study else None
-    recording = read_recording(task.source, options, entry.describe if entry else None)
-    before = recording.raw
-    types = dict(zip(before.ch_names, before.get_channel_types(), strict=True))
-    check_format(
-        replace(recording, untouched=tuple(n for n in types if types[n] == "stim")), task.output
-    )
-    if saved is None:
-        progress.stage = "fitting"
-        model = make_model(arguments, before, before.info["line_freq"]).fit(before)
-    else:
-        check_suits(saved, before, arguments)
-        model = saved
-    progress.stage = "cleaning"
-    # The report shows the sources as they were separated: without the line noise.
-    keep = [] if task.report is None else ["mains"]
-    after, log = scratch.enter_context(cleaned_raw(model, before, task.output, keep))
-    found = _facts(recording) | findings(model, before, after, log, recording.roles)
-    # A saved model also cleans the channels that were bad in its fit.
-    untouched = (n for n in found["other_channels"] if saved is None or types[n] != "eeg")
-    cleaned = replace(recording, raw=after, untouched=tuple(untouched))
-    with staged([*task.targets, task.record], guard) as drafts:
-        progress.stage = "writing"
-        write_recording(cleaned, drafts[0], described=entry is not None)
-        if entry is not None:
-            entry.write_sidecars(cleaned, drafts[0], found.get("bad_channels", {}))
-        if task.model is not None:
-            save(model, drafts[-2])
-        if task.report is not None:
-            from .._report import render_report
+@dataclass
+class _Job:
+    """The work on one recording. ``caught`` gathers its warnings, and ``scratch`` its files."""
 
-            progress.stage = "drawing the report"
-            settings: Record = {"Input": task.source.name, "Output": task.output.name}
-            settings |= {"--" + k.replace("_", "-"): v for k, v in settings_of(arguments).items()}
-            if saved is not None:
-                settings["Model"] = f"{arguments.model.name}, whose fit gave the scores"
-            settings |= {f"Channel {name}": why for name, why in found["other_channels"].items()}
-            command = repeat_command(task, arguments, model)
-            page = render_report(
-                model,
-                before,
-                after,
-                title=task.source.name,
-                settings=settings,
-                command=command,
-                notes=_messages(caught),
-                log=log,
+    task: Task
+    arguments: Namespace
+    progress: Progress
+    caught: list[warnings.WarningMessage]
+    scratch: ExitStack
+
+    def run(self, guard: Guard, saved: Model | None) -> str:
+        """Write all files of the task, and return what is to be printed."""
+        task = self.task
+        entry = bids.Entry(task.root, task.source) if task.root and task.in_study else None
+        recording = self._read(entry)
+        if saved is not None:
+            check_suits(saved, recording.raw, self.arguments)
+        model = self._fit(recording.raw) if saved is None else saved
+        cleaned, log, found = self._clean(recording, model)
+        prepared = self._prepare(cleaned, found.get("bad_channels", {}))
+        found |= {"steps": cleaning_steps(model), "preparation": preparation_steps(prepared)}
+        record = make_record(task, self.arguments, found)
+        changes = replace(prepared.changes, description=record["methods"])
+        prepared = replace(prepared, changes=changes)
+        with staged([*task.targets, task.record], guard) as drafts:
+            self.progress.stage = "writing"
+            write_recording(prepared, drafts[0], described=entry is not None)
+            if entry is not None:
+                entry.write_sidecars(prepared, drafts[0], found.get("bad_channels", {}))
+            if task.model is not None:
+                save(model, drafts[-2])
+            if task.report is not None:
+                page = self._report(model, recording.raw, cleaned.raw, log, record)
+                drafts[1].write_text(page, encoding="utf-8", errors="replace")
+            record["warnings"] = _messages(self.caught)
+            drafts[-1].write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
+        lines = describe(found) + describe_preparation(found["preparation"])
+        if (suffix := kind_of(task.source)) not in FORMATS and kind_of(task.output) == ".fif":
+            lines.append(f"written as FIF, since {READ_ONLY.get(suffix, suffix)} is only read")
+        return "\n  ".join([f"{task.source} -> {', '.join(map(str, task.targets))}", *lines])
+
+    def _read(self, entry: bids.Entry | None) -> Recording:
+        """The recording with its montage. What would fail after the cleaning is refused now."""
+        options, montage = self._options(ReadOptions), self.arguments.montage
+        recording = read_recording(self.task.source, options, entry.describe if entry else None)
+        raw = recording.raw
+        if montage is not None:
+            place_electrodes(raw, read_montage(montage))
+            recording = replace(recording, changes=Changes(montage=montage))
+        self._options(Preparation).check(raw)
+        stim = tuple(raw.ch_names[row] for row in mne.pick_types(raw.info, stim=True, exclude=()))
+        check_format(replace(recording, untouched=stim), self.task.output)
+        return recording
+
+    def _fit(self, raw: Inst) -> Model:
+        self.progress.stage = "fitting"
+        stated = raw.info["line_freq"]
+        # Studies often state the frequency of another country, so both usual ones are tried.
+        model = make_model(self.arguments, raw, None if stated in NOMINAL else stated).fit(raw)
+        found = getattr(model, "mains_", None)
+        if stated and found and found != stated and self.arguments.mains in (None, "auto"):
+            warnings.warn(
+                f"The file or its study states line noise at {stated:g} Hz, but the recording has "
+                f"it at {found:g} Hz, where it was removed. If that is a response to a stimulus, "
+                f"pass --mains {stated:g}.",
+                stacklevel=2,
             )
-            drafts[1].write_text(page, encoding="utf-8", errors="replace")
-        record = make_record(task, arguments, found, _messages(caught))
-        drafts[-1].write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
-    lines = describe(found)
-    if (suffix := kind_of(task.source)) not in FORMATS and kind_of(task.output) == ".fif":
-        lines.append(f"written as FIF, since {READ_ONLY.get(suffix, suffix)} is only read")
-    return "\n  ".join([f"{task.source} -> {', '.join(map(str, task.targets))}", *lines])
+        return model
+
+    def _clean(
+        self, recording: Recording, model: Model
+    ) -> tuple[Recording, CleaningLog | None, Record]:
+        """The cleaned recording, the log, and what was found."""
+        self.progress.stage = "cleaning"
+        before = recording.raw
+        keep = [] if self.task.report is None else ["mains"]
+        after, log = self.scratch.enter_context(cleaned_raw(model, before, self.task.output, keep))
+        found = _facts(recording) | findings(model, before, after, log, recording.roles)
+        untouched = list(found["other_channels"])
+        if self.arguments.model is not None:
+            # A saved model also cleans the channels that were bad in its fit.
+            types = dict(zip(before.ch_names, before.get_channel_types(), strict=True))
+            untouched = [name for name in untouched if types[name] != "eeg"]
+        return replace(recording, raw=after, untouched=tuple(untouched)), log, found
+
+    def _prepare(self, cleaned: Recording, bad_channels: dict[str, str]) -> Recording:
+        self.progress.stage = "preparing"
+
+        def store(raw: Inst, shortest_block: int) -> Inst:
+            file = self.scratch.enter_context(scratch_file(self.task.output))
+            return stored(raw, shortest_block, file)
+
+        unusable = [name for name, why in bad_channels.items() if why.endswith("left as it is")]
+        return prepare(cleaned, self._options(Preparation), unusable, store)
+
+    def _report(
+        self, model: Model, before: Inst, after: Inst, log: CleaningLog | None, record: Record
+    ) -> str:
+        from .._report import render_report
+
+        self.progress.stage = "drawing the report"
+        task, arguments = self.task, self.arguments
+        settings: Record = {"Input": task.source.name, "Output": task.output.name}
+        settings |= {"--" + k.replace("_", "-"): v for k, v in record["settings"].items()}
+        if arguments.model is not None:
+            settings["Model"] = f"{arguments.model.name}, whose fit gave the scores"
+        settings |= {f"Channel {name}": why for name, why in record["other_channels"].items()}
+        return render_report(
+            model,
+            before,
+            after,
+            title=task.source.name,
+            settings=settings,
+            command=repeat_command(task, arguments, model),
+            notes=_messages(self.caught),
+            log=log,
+        )
+
+    def _options(self, kind: type[_Options]) -> _Options:
+        """The arguments that are the fields of a dataclass, as one."""
+        return kind(**{field.name: getattr(self.arguments, field.name) for field in fields(kind)})
 
 
 def _facts(recording: Recording) -> Record:

@@ -11,8 +11,9 @@ from typing import Any
 
 from .. import __version__
 from .._files import bids
-from .clean_arguments import SETTINGS
+from .clean_arguments import SETTINGS, option_files
 from .doubts import doubts_about
+from .methods import paragraph
 from .tasks import Task
 
 Record = dict[str, Any]
@@ -26,9 +27,9 @@ def settings_of(arguments: Namespace) -> Record:
     return json.loads(json.dumps(given, default=str))
 
 
-def fingerprint(task: Task, model: Path | None) -> str:
+def fingerprint(task: Task, arguments: Namespace) -> str:
     """The SHA-256 of all that is read, file after file."""
-    files, digest = [*task.parts, *filter(None, [model])], hashlib.sha256()
+    files, digest = [*task.parts, *option_files(arguments)], hashlib.sha256()
     if task.in_study and task.root is not None:
         files += bids.Entry(task.root, task.source).sidecars().values()
     for file in filter(Path.is_file, files):
@@ -38,18 +39,20 @@ def fingerprint(task: Task, model: Path | None) -> str:
     return digest.hexdigest()
 
 
-def make_record(task: Task, arguments: Namespace, found: Record, notes: list[str]) -> Record:
-    return {
+def make_record(task: Task, arguments: Namespace, found: Record) -> Record:
+    """Its ``warnings`` are left for the caller to fill in, once the files are written."""
+    record = {
         "versions": {"ajdc-sklearn": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _LIBRARIES},
-        "input": {"file": str(task.source), "sha256": fingerprint(task, arguments.model)},
+        "input": {"file": str(task.source), "sha256": fingerprint(task, arguments)},
         "output": task.output.name,
         "report": task.report and os.path.relpath(task.report, task.record.parent),
         "settings": settings_of(arguments),
         **found,
-        "warnings": notes,
+        "warnings": [],
         "doubts": doubts_about(found),
     }
+    return record | {"methods": paragraph([record])}
 
 
 def read_record(task: Task) -> Record | None:
@@ -76,6 +79,6 @@ def is_finished(task: Task, arguments: Namespace) -> bool:
         raise ValueError(
             f"{task.output} was made with other settings. Pass --overwrite to redo it."
         )
-    if record["input"]["sha256"] != fingerprint(task, arguments.model):
+    if record["input"]["sha256"] != fingerprint(task, arguments):
         raise ValueError(f"{task.output} was made from other data. Pass --overwrite to redo it.")
     return True

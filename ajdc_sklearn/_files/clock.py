@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .cells import Cells
+from .channel_names import has_word
 from .recording import ReadOptions
-from .roles import has_word, not_eeg_advice
+from .roles import not_eeg_advice
 from .timing import fit_line
 
 _UNITS = {

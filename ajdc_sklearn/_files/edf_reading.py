@@ -16,14 +16,17 @@ import numpy as np
 from scipy import signal as sp
 
 from .._types import Info
+from .channel_names import type_by_name
 from .edf_file import EdfFile, Fields, holds_notes, number, open_edf, to_integers
 from .lazy_raw import LazyRaw
 from .recording import BLOCK_SIZE, GAP, PER_VOLT, ReadOptions, Recording, Unit, distinct, read_unit
-from .roles import type_by_name
 
 _NOTE = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\0]*)")
-# As in MNE, BioSemi's status word gives events from its low bits. The others tell of the amplifier.
-_TRIGGER_BITS = 2**17 - 1
+# BioSemi's status word holds the triggers in its low 16 bits. The others tell of the amplifier.
+_TRIGGER_BITS = 2**16 - 1
+# A filter is spelled in many ways: "HP:0.5Hz", "hp 0,5", "HighPass: 10 s" or "LP=1kHz".
+_FILTER = r"(?<![a-z])(?:{})[\s:=]*(\d*[.,]?\d+(?:e-?\d+)?)\.?\s*(khz|s(?:ec)?(?![a-z]))?"
+_HIGHPASS, _LOWPASS = "hpf?|high.?pass|low.?cut|lff|tc", "lpf?|low.?pass|high.?cut|hff"
 # A voltage that is sampled slower than this is a trend, whose values are held.
 _SLOWEST_WAVE = 20
 MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
@@ -61,7 +64,7 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     extras: dict[str, tuple[str, ...]] = {}
     if min(sizes) < size:
         extras["the slower rates of some channels, which now have the highest"] = _EDF
-    if any(_is_status(file, signal) for signal in signals):
+    if has_status(file):
         extras["the amplifier's bits of Status"] = (".bdf",)
     return Recording(raw, dict(zip(names, units, strict=True)), extras=extras)
 
@@ -83,6 +86,17 @@ def first_offset(file: EdfFile) -> str:
         if holds_notes(signal) and (found := _NOTE.match(content.tobytes())):
             return found[1].decode()
     return "0"
+
+
+def is_interpolated(signal: Fields, duration: float) -> bool:
+    """Whether a slow channel is a wave. The values of markers and trends are held instead."""
+    is_voltage = read_unit(signal["unit"]).label in PER_VOLT
+    is_fast = int(signal["samples"]) / duration >= _SLOWEST_WAVE
+    return is_voltage and is_fast and type_by_name(signal["label"]) != "stim"
+
+
+def has_status(file: EdfFile) -> bool:
+    return any(_is_status(file, signal) for signal in file.signals)
 
 
 def _is_status(file: EdfFile, signal: Fields) -> bool:
@@ -112,7 +126,7 @@ def _read_samples(
             whole = np.rint(values)
             values = np.where(np.abs(values - whole) <= min(abs(step), 0.25), whole, values)
         if sizes[index] < size:
-            if units[row].label in PER_VOLT and sizes[index] / duration >= _SLOWEST_WAVE:
+            if is_interpolated(signal, duration):
                 level = (low + high) / 2 / units[row].scale
                 values = (
                     sp.resample_poly(values - level, size, sizes[index], padtype="edge") + level
@@ -178,12 +192,24 @@ def _on_samples(
     return mne.Annotations(*columns, ch_names=list(found.values()))
 
 
+def _filter_edge(text: str, words: str) -> float | None:
+    """In hertz. A time constant of t seconds is an edge at 1 / (2 pi t)."""
+    found = re.search(_FILTER.format(words), text.lower())
+    if found is None or not (value := number(found[1])):
+        return None
+    if found[2] == "khz":
+        return 1e3 * value
+    return 1 / (2 * np.pi * value) if found[2] or found[0].startswith("tc") else value
+
+
 def _describe(info: Info, fields: Fields, signals: list[Fields]) -> None:
     """Take over the person, and the band that the channels share."""
     with info._unlock():  # MNE has no public way to state a recording's filters.
-        for key, mark, narrowest in ("highpass", "HP", max), ("lowpass", "LP", min):
-            found = (re.search(rf"{mark}:\s*(\d+\.?\d*)\s*Hz", s["filters"]) for s in signals)
-            info[key] = narrowest([info[key], *(float(f[1]) for f in found if f and float(f[1]))])
+        for key, words, narrowest in ("highpass", _HIGHPASS, max), ("lowpass", _LOWPASS, min):
+            edges = (_filter_edge(signal["filters"], words) for signal in signals)
+            info[key] = narrowest([info[key], *filter(None, edges)])
+        if info["highpass"] >= info["lowpass"]:  # The channels share no band.
+            info["highpass"], info["lowpass"] = 0.0, info["sfreq"] / 2
     code, sex, birthday, name = [*fields["patient"].split(), "X", "X", "X", "X"][:4]
     person: dict = {"his_id": code} if code != "X" else {}
     if fields["kind"][3:4] == "+":

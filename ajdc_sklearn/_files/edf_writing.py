@@ -1,8 +1,8 @@
 """Write EDF+ and BDF+, a block at a time.
 
 MNE's export pads to whole seconds and rescales stimulus codes, and edfio's record times drift
-by rounding, which EDFlib refuses. From an EDF or BDF source, the header stays as it was, and so
-does every sample of the channels that are not EEG.
+by rounding, which EDFlib refuses. From an EDF or BDF source, each channel keeps its rate, its
+label, its unit and its filters, and the channels that were not changed keep every sample.
 """
 
 import re
@@ -12,13 +12,16 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 from .edf_file import EdfFile, Fields, header_bytes, number, open_edf, to_bytes, to_integers
-from .edf_reading import MONTHS, first_offset, read_start
+from .edf_reading import MONTHS, first_offset, has_status, is_interpolated, read_start
 from .formats import kind_of
 from .recording import Recording
 
-_LONGEST_LABEL = 16
+# The header spells the year in two digits.
+EDF_YEARS = range(1985, 2085)
+_LONGEST_LABEL, _LONGEST_TEXT = 16, 80
 # Seconds in a record, and the bytes above which EDFlib refuses one.
 _SHORTEST_RECORD, _LONGEST_RECORD, _LARGEST_RECORD = 0.1, 120, 8e6
 
@@ -43,12 +46,16 @@ def write_edf(recording: Recording, path: Path) -> None:
     """Write each channel over its own range, so that nothing is clipped."""
     raw, width, source = recording.raw, _width(path), _source(recording)
     n_times, sfreq = int(raw.n_times), raw.info["sfreq"]
-    if source is None:
+    if source is None or recording.rate_ratio() != 1:
         size, duration = _plan_records(n_times, sfreq, width * len(raw.ch_names))
-        fields, offset = _new_header(recording)
     else:
         size, duration = n_times // source.n_records, source.fields["duration"].replace(",", ".")
+    if source is None:
+        fields, offset = _new_header(recording)
+    else:
         fields, offset = source.fields, Decimal(first_offset(source))
+        if width == 3 and has_status(source) and recording.rate_ratio() != 1:
+            warnings.warn("The resampled Status lacks the amplifier's bits.", stacklevel=2)
     n_records, copied = -(-n_times // size), _copied(recording, source, width)
     signals = _signals(recording, source, copied, size, width)
     notes = _notes(recording, float(offset), n_records * size - n_times)
@@ -76,7 +83,7 @@ def write_edf(recording: Recording, path: Path) -> None:
             parts = [
                 to_integers(originals[copied[row]], source.width)
                 if source and row in copied
-                else _quantized(block[row], signal)
+                else _quantized(_at_own_rate(block[row], size, signal, float(duration)), signal)
                 for row, signal in enumerate(signals)
             ]
             columns = [to_bytes(part, width, count) for part in parts]
@@ -114,19 +121,37 @@ def _signals(
     ]
     lows, highs, fractions = map(np.array, zip(*parts, strict=True))
     is_stim[is_stim] = ~fractions.any(axis=0)
+    filters = f"HP:{raw.info['highpass']:g}Hz LP:{raw.info['lowpass']:g}Hz"
     for row, name in enumerate(raw.ch_names):
         if source is not None:
             signal = source.signals[source.channels[row]]
+            if name in recording.changes.filtered:
+                notches = re.findall(r"\bN(?:otch)?\s*:\s*\S+", signal["filters"], re.I)
+                signal = signal | {"filters": " ".join([filters, *notches])}
         else:
             unit = recording.unit(name).label.replace("µ", "u").replace("°", "deg")
-            filters = f"HP:{raw.info['highpass']:g}Hz LP:{raw.info['lowpass']:g}Hz"
             signal = {"label": name, "unit": _ascii(unit), "filters": filters}
+        if source is None or recording.rate_ratio() != 1:
+            signal = signal | {"samples": str(size)}
         if row not in copied:
             span = name, lows[:, row].min(), highs[:, row].max()
             low, high = _code_range(*span, width) if is_stim[row] else _value_range(*span)
-            signal = signal | {"low": low, "high": high, "samples": str(size)} | _digits(width)
+            signal = signal | {"low": low, "high": high} | _digits(width)
         signals.append(signal)
     return signals
+
+
+def _at_own_rate(values: np.ndarray, size: int, signal: Fields, duration: float) -> np.ndarray:
+    """Whole records of ``size`` samples, back at the lower rate at which a channel was recorded.
+
+    The reader raised it to the file's highest rate, so it holds nothing that could alias.
+    """
+    if (own_size := int(signal["samples"])) == size:
+        return values
+    places = np.arange(len(values) // size * own_size) * size / own_size
+    if size % own_size and is_interpolated(signal, duration):
+        return ndimage.map_coordinates(values, [places], order=5, mode="nearest")
+    return values[np.ceil(places).astype(int)]
 
 
 def _quantized(values: np.ndarray, signal: Fields) -> np.ndarray:
@@ -229,7 +254,7 @@ def _new_header(recording: Recording) -> tuple[Fields, Decimal]:
     sex = {1: "M", 2: "F"}.get(person.get("sex", 0), "X")
     code, birthday = _ascii(person.get("his_id") or "X")[:24], _day(person.get("birthday"))
     start = recording.start()
-    day = start if start and 1985 <= start.year <= 2084 else None
+    day = start if start and start.year in EDF_YEARS else None
     return {
         "patient": f"{code} {sex} {birthday} {_ascii(name or 'X')[:40]}",
         "recording": f"Startdate {_day(day)} X X X",
@@ -240,7 +265,15 @@ def _new_header(recording: Recording) -> tuple[Fields, Decimal]:
 
 def _as_plus(fields: Fields) -> Fields:
     """The plus prescribes how these fields begin, and lets free text follow."""
-    return fields | {
+    texts = {
         "patient": f"X X X X {fields['patient']}",
         "recording": f"Startdate {_day(read_start(fields))} X X X {fields['recording']}",
     }
+    for name, text in texts.items():
+        if (excess := len(text.rstrip()) - _LONGEST_TEXT) > 0:
+            warnings.warn(
+                f"The output needs annotations, so it is EDF+ or BDF+, whose header has less room "
+                f"for free text: the last {excess} characters of the {name} field are cut off.",
+                stacklevel=2,
+            )
+    return fields | texts

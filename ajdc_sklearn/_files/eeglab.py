@@ -1,6 +1,7 @@
 """EEGLAB's files. From an EEGLAB source, all that cleaning does not touch stays as it was."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from scipy import io
 from .._types import Inst
 from .formats import kind_of
 from .recording import Recording, Unit
+from .triggers import trigger_events
 
 # More values than this go into a file of their own, which needs no memory and has no limit.
 _MOST_EMBEDDED = 2**25
@@ -51,13 +53,26 @@ def restore_codes(raw: Inst, units: dict[str, Unit]) -> None:
 def write_eeglab(recording: Recording, path: Path) -> None:
     raw, source = recording.raw, recording.source
     is_epochs = isinstance(raw, mne.BaseEpochs)
-    if source and kind_of(source) == ".set" and not _is_hdf5(source):
+    is_from_eeglab = source and kind_of(source) == ".set" and not _is_hdf5(source)
+    is_resampled = recording.rate_ratio() != 1
+    if source and is_from_eeglab and not (is_epochs and is_resampled):
         fields = _load(source)
+        if is_resampled:
+            fields |= _at_new_rate(fields, recording)
         if len(added := recording.added()):
             fields["event"] = _with_events(fields["event"], recording, added)
     else:
+        if is_from_eeglab:
+            warnings.warn(
+                "Resampled EEGLAB epochs keep one event each, and no further fields.", stacklevel=2
+            )
         (_export_epochs if is_epochs else _export_header)(recording, path)
         fields = _load(path)
+    if recording.changes.montage is not None or (is_epochs and not is_from_eeglab):
+        _export_channels(recording, path)
+        fields["chanlocs"] = _load(path)["chanlocs"]
+    if recording.changes.reference is not None:
+        fields["ref"] = recording.changes.reference.replace(",", "")
     fields |= {"filename": path.name, "filepath": "", "icaact": np.empty((0, 0)), "datfile": ""}
     if is_epochs:
         fields["data"] = (1e6 * raw.get_data()).astype("<f4").transpose(1, 2, 0)
@@ -105,23 +120,47 @@ def _with_events(events: np.ndarray, recording: Recording, added: np.ndarray) ->
     return result[order][None]
 
 
-def _positions(raw: Inst) -> np.ndarray | None:
-    right, front, up = np.array([channel["loc"][:3] for channel in raw.info["chs"]]).T
+def _at_new_rate(fields: dict[str, Any], recording: Recording) -> dict[str, Any]:
+    """The fields that count samples. Latencies count from 1, and may have a fraction."""
+    ratio, changed = recording.rate_ratio(), {}
+    for name in {"event", "urevent"} & set(fields):
+        events = changed[name] = fields[name].copy()
+        for column, first in ("latency", 1), ("duration", 0):
+            for event in events.ravel() if column in (events.dtype.names or ()) else ():
+                event[column] = (np.asarray(event[column], dtype=float) - first) * ratio + first
+    # EEGLAB computes the times anew when it loads a file.
+    return changed | {"srate": float(recording.raw.info["sfreq"]), "times": np.empty((0, 0))}
+
+
+def _positions(recording: Recording) -> np.ndarray | None:
+    """In EEGLAB's axes: to the nose, to the left ear and to the top. Unknown ones are NaN."""
+    right, front, up = recording.positions().T
     positions = np.column_stack([front, -right, up])
-    return positions if np.nan_to_num(positions).any() else None
+    known = positions.any(axis=1, keepdims=True)
+    return np.where(known, positions, np.nan) if known.any() else None
 
 
 def _export_header(recording: Recording, path: Path) -> None:
-    """MNE's export would drop the channel types and the channel ``STI 014``."""
-    raw, annotations = recording.raw, recording.raw.annotations
-    events = [annotations.description.tolist(), recording.onsets(), annotations.duration]
+    """EEGLAB takes no events from a stimulus channel, so its triggers become events too."""
+    raw, notes = recording.raw, recording.raw.annotations
+    events = list(zip(notes.description.tolist(), recording.onsets(), notes.duration, strict=True))
+    events += [(str(code), at / raw.info["sfreq"], 0.0) for at, code in trigger_events(raw)]
+    _export_channels(recording, path, sorted(events, key=lambda event: event[1]))
+
+
+def _export_channels(
+    recording: Recording, path: Path, events: Sequence[tuple[str, float, float]] = ()
+) -> None:
+    """A file without samples. MNE's export would drop the types and the channel ``STI 014``."""
+    raw = recording.raw
+    texts, onsets, durations = zip(*events, strict=True) if events else ((), (), ())
     eeglabio.raw.export_set(
         str(path),
         np.zeros((len(raw.ch_names), 2)),
         raw.info["sfreq"],
         raw.ch_names,
-        ch_locs=_positions(raw),
-        annotations=events if len(annotations) else None,
+        ch_locs=_positions(recording),
+        annotations=[list(texts), np.array(onsets), np.array(durations)] if events else None,
         ch_types=[kind.upper() for kind in raw.get_channel_types()],
     )
 
@@ -137,5 +176,5 @@ def _export_epochs(recording: Recording, path: Path) -> None:
         epochs.tmax,
         epochs.ch_names,
         epochs.event_id,
-        _positions(epochs),
+        _positions(recording),
     )

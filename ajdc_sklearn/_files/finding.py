@@ -8,6 +8,7 @@ from pathlib import Path
 import mne
 
 from .cells import holds_samples
+from .fieldtrip import holds_fieldtrip
 from .formats import FOLDERS, FORMATS, READ_ONLY, TABLES, kind_of
 
 # Other programs use these suffixes too, so such a file counts only beside one of its companions.
@@ -36,6 +37,8 @@ def _is_recording(path: Path) -> bool:
     with suppress(Exception), mne.use_log_level("error"):
         if suffix in TABLES:
             return path.suffix != ".gz" and holds_samples(path)
+        if suffix == ".mat":
+            return holds_fieldtrip(path)
         if suffix == ".fif":
             return mne.what(path) in ("raw", "epochs", "unknown")
     return True

@@ -16,6 +16,7 @@ READ_ONLY = {
     ".txt": "text",
     ".xdf": "XDF",
     ".xdfz": "XDF",
+    ".mat": "FieldTrip",
     ".gdf": "GDF",
     ".cnt": "Neuroscan or ANT CNT",
     ".eeg": "Nihon Kohden",

@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._types import Info
+from .._types import Info, Inst
 
 
 class LazyRaw(mne.io.BaseRaw):
@@ -21,6 +21,13 @@ class LazyRaw(mne.io.BaseRaw):
         super().__init__(
             info, first_samps=[first], last_samps=[first + n_times - 1], raw_extras=[extras]
         )
+
+    def take_annotations(self, other: Inst) -> None:
+        """Copy those of another Raw, each at the same time after the first sample."""
+        notes = other.annotations.copy()
+        # MNE counts onsets from the first sample only if there is no measurement date.
+        notes.onset += (0 if notes.orig_time is None else self.first_time) - other.first_time
+        self.set_annotations(notes, emit_warning=False)
 
     def _read_segment_file(
         self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any

@@ -11,8 +11,12 @@ import mne
 import numpy as np
 
 from .._types import Inst
-from . import brainvision, eeglab
+from . import eeglab
+from .brainvision_file import named_files
+from .brainvision_reading import read_brainvision
 from .edf_reading import read_edf
+from .fieldtrip import read_fieldtrip
+from .fif import open_fif
 from .formats import FOLDERS, FORMATS, READ_ONLY, TABLES, kind_of
 from .neuroscan import open_cnt
 from .recording import PER_VOLT, ReadOptions, Recording, Unit
@@ -24,6 +28,14 @@ from .xdf import read_xdf
 MOST_LOADED = 2**23
 _READ_IN_PARTS = (".fif", ".edf", ".bdf", ".vhdr", ".set")
 _EXCERPTS, _EXCERPT_SECONDS = 4, 10
+_OWN_READERS = {
+    ".edf": read_edf,
+    ".bdf": read_edf,
+    ".vhdr": read_brainvision,
+    ".mat": read_fieldtrip,
+    ".xdf": read_xdf,
+    ".xdfz": read_xdf,
+}
 # The files that a format keeps beside the one that names the recording.
 _BESIDE = {
     ".vhdr": (".eeg", ".vmrk"),
@@ -93,7 +105,7 @@ def companions(path: Path) -> list[Path]:
     with suppress(Exception), warnings.catch_warnings(), mne.use_log_level("error"):
         warnings.simplefilter("ignore")
         if suffix in (".vhdr", ".ahdr"):
-            found += brainvision.named_files(path).values()
+            found += named_files(path).values()
         is_split = suffix == ".fif" and (
             "split-" in path.name or any(path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*"))
         )
@@ -107,29 +119,24 @@ def companions(path: Path) -> list[Path]:
 
 def _read(path: Path, options: ReadOptions) -> Recording:
     suffix = kind_of(path)
-    if suffix in (".edf", ".bdf"):
-        return read_edf(path, options)
-    if suffix in (".xdf", ".xdfz"):
-        return read_xdf(path, options)
-    raw = _open(path)
-    if suffix == ".vhdr":
-        brainvision.restore_descriptions(raw)
-        return Recording(raw, brainvision.read_units(path, raw))
-    return Recording(raw, extras=eeglab.event_extras(path) if suffix == ".set" else {})
+    if suffix in _OWN_READERS:
+        return _OWN_READERS[suffix](path, options)
+    return Recording(_open(path), extras=eeglab.event_extras(path) if suffix == ".set" else {})
 
 
 def _open(path: Path) -> Inst:
     suffix = kind_of(path)
-    if suffix == ".fif" and mne.what(path) == "epochs":
-        return mne.read_epochs(path, proj=False)
+    if suffix == ".fif":
+        return open_fif(path)
     if suffix == ".set":
         return eeglab.open_eeglab(path)
     if suffix == ".cnt":
         return open_cnt(path)
     if suffix == ".raw":
         return mne.io.read_raw_egi(path)
-    needed: dict[str, dict] = {".data": {"ch_type": "eeg"}, ".mat": {"info": None}}
-    return mne.io.read_raw(path, **needed.get(suffix, {}))
+    if suffix == ".data":
+        return mne.io.read_raw_nicolet(path, ch_type="eeg")
+    return mne.io.read_raw(path)
 
 
 def _unreadable(path: Path, error: Exception) -> str:
@@ -170,7 +177,7 @@ def _assign_roles(
     ]
     if all(role.reason.startswith("its unit") or role.kind == "stim" for role in stated):
         stated = [Role(kind, f"typed as {kind}") for kind in found]  # The units are of no use.
-    placed = np.nan_to_num([channel["loc"][:3] for channel in raw.info["chs"]]).any(axis=1)
+    placed = Recording(raw).positions().any(axis=1)
     facts = Facts(raw.ch_names, stated, excerpt, raw.info["sfreq"], np.asarray(placed | typed))
     roles = dict(zip(raw.ch_names, decide_roles(facts, options), strict=True))
     changed = {

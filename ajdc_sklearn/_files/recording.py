@@ -14,6 +14,10 @@ from .._types import Inst
 PER_VOLT = {"V": 1.0, "mV": 1e3, "µV": 1e6, "uV": 1e6, "nV": 1e9}
 GAP = "BAD_gap"
 BLOCK_SIZE = 2**21
+# Onsets are compared in these steps: finer than any sample, and coarser than their rounding.
+_TICK_SECONDS = 1e-5
+# FIF stores frequencies in single precision.
+_ROUNDING = 1e-5
 _SPELLINGS = {"volt": "V", "millivolt": "mV", "microvolt": "µV", "nanovolt": "nV"}
 
 
@@ -66,6 +70,26 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Changes:
+    """How a recording was prepared beyond cleaning, so that no header goes on stating otherwise.
+
+    The channels ``filtered`` were filtered from ``highpass`` to ``lowpass`` hertz, and those
+    ``rereferenced`` have the new ``reference``. ``original_sfreq`` is set if the recording was
+    resampled, and ``montage`` if it was given positions. ``description`` tells all of it in words.
+    """
+
+    highpass: float | None = None
+    lowpass: float | None = None
+    filter_description: str = ""
+    filtered: tuple[str, ...] = ()
+    reference: str | None = None
+    rereferenced: tuple[str, ...] = ()
+    original_sfreq: float | None = None
+    montage: str | None = None
+    description: str = ""
+
+
+@dataclass(frozen=True)
 class Recording:
     """``raw`` is an MNE Raw or Epochs, which was read from ``source``.
 
@@ -73,7 +97,8 @@ class Recording:
     beyond ``raw``, each with the suffixes of the formats that keep it, and ``stored`` the
     annotations that it came with. The ``untouched`` channels are still the source's.
     Of a table, ``columns`` has the text, ``sample_rows`` tells
-    samples from events, and ``titles`` are the lines above the header.
+    samples from events, and ``titles`` are the lines above the header. ``encoding`` is that of
+    the source's text, if the user named one.
     """
 
     raw: Inst
@@ -82,10 +107,12 @@ class Recording:
     roles: dict[str, str] = field(default_factory=dict)
     extras: dict[str, tuple[str, ...]] = field(default_factory=dict)
     untouched: tuple[str, ...] = ()
-    stored: frozenset[tuple[float, str]] = frozenset()
+    stored: frozenset[tuple[int, str]] = frozenset()
     columns: tuple[Column, ...] = ()
     sample_rows: np.ndarray | None = None
     titles: tuple[str, ...] = ()
+    changes: Changes = Changes()
+    encoding: str | None = None
 
     def unit(self, name: str) -> Unit:
         """The unit that the file gave a channel, or else microvolts for a voltage."""
@@ -109,16 +136,40 @@ class Recording:
         date = self.raw.info["meas_date"]
         return date and date + timedelta(seconds=self.raw.first_time)
 
+    def rate_ratio(self) -> float:
+        """The sampling rate over that of the source."""
+        sfreq = self.raw.info["sfreq"]
+        return float(sfreq / (self.changes.original_sfreq or sfreq))
+
+    def band(self) -> str:
+        """The passband in words, or an empty string if no filter is known."""
+        info = self.raw.info
+        if info["highpass"] <= 0 and info["lowpass"] >= info["sfreq"] / 2 * (1 - _ROUNDING):
+            return ""
+        return f"{info['highpass']:g} to {info['lowpass']:g} Hz"
+
+    def positions(self) -> np.ndarray:
+        """``(n_channels, 3)`` in metres, to the right, the front and the top; 0 where unknown."""
+        return np.nan_to_num([channel["loc"][:3] for channel in self.raw.info["chs"]])
+
     def onsets(self) -> np.ndarray:
         """The annotations' onsets, in seconds from the first sample."""
         return self.raw.annotations.onset - self.raw.first_time
 
-    def marks(self) -> list[tuple[float, str]]:
-        """What tells the annotations apart."""
+    def marks(self) -> list[tuple[int, str]]:
+        """What tells the annotations apart: the onset in ticks, and the text."""
         if not hasattr(self.raw, "first_time"):
             return []
-        return list(zip(self.onsets().round(5), self.raw.annotations.description, strict=True))
+        ticks = np.rint(self.onsets() / _TICK_SECONDS).astype(int).tolist()
+        return list(zip(ticks, self.raw.annotations.description, strict=True))
 
     def added(self) -> np.ndarray:
         """The indices of the annotations that the source lacks."""
-        return np.flatnonzero([mark not in self.stored for mark in self.marks()])
+        # An onset that was copied to another Raw may round to the next tick.
+        nearby = (-1, 0, 1)
+        return np.flatnonzero(
+            [
+                all((tick + step, text) not in self.stored for step in nearby)
+                for tick, text in self.marks()
+            ]
+        )

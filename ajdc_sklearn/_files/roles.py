@@ -1,6 +1,5 @@
 """What each channel holds, from the user, the file, its name and its samples."""
 
-import re
 import shlex
 import warnings
 from collections import Counter
@@ -10,24 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from .._signal.electrodes import standard_place
+from .channel_names import (
+    are_contacts,
+    family_of,
+    names_a_spare_input,
+    names_an_electrode,
+    type_by_name,
+)
 from .recording import ReadOptions
 
-# EOG is left among the EEG: it shares the reference and helps to separate the eyes.
-_NAMES = {
-    "stim": r"markers?|mark|mrk|triggers?|trig|trg|events?|stim|sti|stimulus|status|annotations?",
-    "ecg": r"ecg|ekg",
-    "emg": r"emg|chin[lrz]?|[lr]?legs?|arms?|submental|mentalis|masseter|tibialis|tib|lat|rat",
-    "misc": r"aux|misc|(?:acc|accel|gyro?|mag)[xyz]?|accelerometer|gyroscope|mot|ppg|gsr|eda|"
-    r"resp|spo|sao|temp|temperature|battery|counter|index|samples?|sampling|packet|labels?|class|"
-    r"condition|trial|epoch|epoc|subject|session|id|unnamed|duration|quality|time|times|"
-    r"timestamps?|date|datetime|snore|snoring|thor|thorax|chest|abd|abdo|abdomen|(?:air)?flow|"
-    r"nasal|cannula|therm|thermistor|pleth|pulse|position|photic|light|sound|mic|dc|cq|eq|pow|hsi|"
-    r"interpolated|validation|impedance|analog|digital|delta|theta|alpha|beta|gamma",
-}
-_SITE = r"(?:fp|af[fp]?|f[fct]?[ct]?|c[cpb]?p?|t[tp]?p?|p[po]?o?|oi?|[inam])(?:z|\d\d?h?)"
-_ELECTRODE = re.compile(
-    rf"\W*{_SITE}\.*(?:[-:_ ].*)?|(?:eeg|raw)(?![a-z]).*|.*eog.*", re.IGNORECASE
-)
 _MOST_CODES, _FEWEST_SAMPLES, _SMALLEST_FAMILY = 8, 200, 9
 # An unknown one is EEG if known channels explain this share, and its size is within this factor.
 _EXPLAINED, _SIZE_FACTOR, _MOST_PREDICTORS = 0.25, 12, 24
@@ -53,24 +44,32 @@ class Facts(NamedTuple):
     named: bool = True
 
 
-def has_word(name: str, words: str) -> bool:
-    """Whether one of the ``words``, a regular expression, stands in a name between non-letters."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    return re.search(rf"(?<![a-z])(?:{words})(?![a-z])", spaced.lower()) is not None
-
-
-def type_by_name(name: str) -> str | None:
-    return next((kind for kind, words in _NAMES.items() if has_word(name, words)), None)
-
-
 def decide_roles(facts: Facts, options: ReadOptions) -> list[Role]:
     """A channel is EEG unless something speaks against it. Where some are known to be, an unknown
     one must also resemble them."""
     names, samples = facts.names, facts.samples
-    known = facts.vouched | [bool(_ELECTRODE.fullmatch(name)) for name in names]
-    roles = [
-        _by_itself(*each, options) for each in zip(names, facts.stated, samples, known, strict=True)
+    contacts = are_contacts(names)
+    known = facts.vouched | list(map(names_an_electrode, names))
+    # A few numbered channels beside a cap may be any sensors, and must resemble the EEG.
+    known |= contacts & (contacts.mean() > 0.5)
+    stated = [
+        _by_statement(*each, options) for each in zip(names, facts.stated, contacts, strict=True)
     ]
+    roles = [
+        role or _by_samples(names[row], samples[row], known[row]) for row, role in enumerate(stated)
+    ]
+    roles = _by_resemblance(facts, roles, known, options)
+    return [
+        Role("eeg") if facts.named and not stated[row] and _is_dead(row, names, roles) else role
+        for row, role in enumerate(roles)
+    ]
+
+
+def _by_resemblance(
+    facts: Facts, roles: list[Role], known: np.ndarray, options: ReadOptions
+) -> list[Role]:
+    """Take the role of EEG from the channels that are not ``known``, and are unlike those."""
+    names, samples, roles = facts.names, facts.samples, list(roles)
     open_ = np.array([role.kind == "eeg" for role in roles])
     if options.channels or samples.shape[1] < _FEWEST_SAMPLES or not open_.any():
         return roles
@@ -79,9 +78,9 @@ def decide_roles(facts: Facts, options: ReadOptions) -> list[Role]:
     waves = _waves(samples, facts.sfreq)
     sizes = np.median(np.abs(waves), axis=1)
     if facts.named:
-        stems = [re.sub(r"\d+", "0", name) for name in names]
+        stems = list(map(family_of, names))
         counts = Counter(stems)
-        known |= [counts[stem] >= _SMALLEST_FAMILY for stem in stems]
+        known = known | [counts[stem] >= _SMALLEST_FAMILY for stem in stems]
     else:
         known = _first_run(open_, sizes)
     anchors = np.flatnonzero(known & open_ & (sizes > 0))
@@ -127,20 +126,49 @@ def warn_of_scale(volts: np.ndarray, sfreq: float, remedy: str) -> None:
         )
 
 
-def _by_itself(
-    name: str, stated: Role, samples: np.ndarray, known: bool, options: ReadOptions
-) -> Role:
+def _is_dead(row: int, names: Sequence[str], roles: list[Role]) -> bool:
+    """Whether a channel that its samples ruled out is a failed electrode, to be repaired.
+
+    It is if most of the channels that are numbered like it are EEG, or if it is constant and lies
+    between two EEG channels.
+    """
+    families, is_eeg = (
+        np.array(list(map(family_of, names))),
+        np.array([r.kind == "eeg" for r in roles]),
+    )
+    if roles[row].kind != "misc" or not is_eeg.any():
+        return False
+    # Inputs such as EXG1 to EXG8 are often unused, unless the EEG itself is on them.
+    if names_a_spare_input(names[row]) and families[row] != families[is_eeg][0]:
+        return False
+    if is_eeg[families == families[row]].mean() > 0.5:
+        return True
+    alive = np.flatnonzero([role.reason != "constant" for role in roles])
+    neighbours = [*alive[alive < row][-1:], *alive[alive > row][:1]]
+    return roles[row].reason == "constant" and is_eeg[neighbours].sum() == 2
+
+
+def _by_statement(name: str, stated: Role, is_contact: bool, options: ReadOptions) -> Role | None:
+    """The role that the user, the file or the name gives a channel, if any does."""
     if name in options.channels:
         return Role("eeg")
-    by_name = type_by_name(name)
+    by_name = None if is_contact else type_by_name(name)
     if stated.kind != "eeg" and not (stated.kind == "misc" and by_name == "stim"):
         return stated
     if by_name is not None:
         return Role(by_name, "by its name")
     if options.channels or name in options.not_eeg:
         return Role("eog" if "eog" in name.lower() else "misc", "as asked")
+    return None
+
+
+def _by_samples(name: str, samples: np.ndarray, known: bool) -> Role:
+    """A dead electrode is EEG: it is for the cleaning to repair, even if it rests on a few
+    values."""
+    if standard_place(name) is not None:
+        return Role("eeg")
     steps = np.diff(samples)
-    if not steps.any():  # A dead electrode is for the cleaning to repair.
+    if not steps.any():
         return Role("eeg") if known else Role("misc", "constant")
     held = np.mean(steps == 0)
     values = np.unique(samples) if held > 0.5 else samples[:0]

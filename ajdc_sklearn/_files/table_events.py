@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from .roles import has_word
+from .channel_names import has_word
 
 # The columns in which a table written from another format holds the annotations.
 ANNOTATION, DURATION, JOINER = "annotation", "annotation_duration", " | "

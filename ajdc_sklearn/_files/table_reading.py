@@ -9,9 +9,10 @@ import mne
 import numpy as np
 
 from .cells import Cells, read_cells
+from .channel_names import has_word
 from .clock import Clock, is_time, looks_like_time, read_clock, stated_rate
 from .recording import GAP, PER_VOLT, Column, ReadOptions, Recording, Unit, distinct
-from .roles import Facts, Role, check_names, decide_roles, has_word, not_eeg_advice, warn_of_scale
+from .roles import Facts, Role, check_names, decide_roles, not_eeg_advice, warn_of_scale
 from .table_events import ANNOTATION, DURATION, as_written, read_events
 from .timing import counter_gaps
 

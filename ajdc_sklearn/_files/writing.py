@@ -1,19 +1,20 @@
 """Write a recording in the format that a file's name asks for, and say what that loses."""
 
-import unicodedata
 import warnings
 from pathlib import Path
 
 import mne
-import numpy as np
 
-from .brainvision import write_brainvision
-from .edf_writing import check_edf, write_edf
+from .brainvision_writing import holds_filters, holds_positions, write_brainvision
+from .channel_names import type_by_name
+from .edf_writing import EDF_YEARS, check_edf, write_edf
 from .eeglab import write_eeglab
+from .fif import write_fif
 from .formats import FORMATS, TABLES, kind_of, suffix_of
-from .recording import Recording, distinct
-from .roles import type_by_name
+from .recording import PER_VOLT, Recording
 from .table_writing import write_table
+
+_MOST_NAMES = 8
 
 
 def check_format(recording: Recording, path: Path) -> None:
@@ -31,7 +32,7 @@ def write_recording(recording: Recording, path: Path, described: bool = False) -
     If it is ``described`` by sidecars, those hold what the format lacks.
     """
     writers = {
-        ".fif": _write_fif,
+        ".fif": write_fif,
         ".edf": write_edf,
         ".bdf": write_edf,
         ".set": write_eeglab,
@@ -48,46 +49,53 @@ def write_recording(recording: Recording, path: Path, described: bool = False) -
 
 def _contents(recording: Recording) -> dict[str, tuple[str, ...]]:
     """What the recording holds that some formats cannot, with the formats that can."""
-    raw, info = recording.raw, recording.raw.info
-    own: tuple[str, ...] = (kind_of(recording.source),) if recording.source else ()
-    own = TABLES if recording.columns else own
-    pairs = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    typed = [n for n, kind in pairs if kind not in ("eeg", "misc", "stim", type_by_name(n))]
+    raw, info, own = recording.raw, recording.raw.info, _own_formats(recording)
     is_raw = isinstance(raw, mne.io.BaseRaw)
     notes = raw.annotations if is_raw else mne.Annotations([], [], [])
-    added = bool(recording.columns) and len(recording.added()) > 0
-    placed = np.nan_to_num([channel["loc"][:3] for channel in info["chs"]]).any()
+    edf_and_vhdr = (".edf", ".bdf", ".vhdr")
+    with_positions = (".set", *[".vhdr"] * holds_positions(recording))
+    with_filters = edf_and_vhdr if holds_filters(recording) else (".edf", ".bdf")
+    start = recording.start() if is_raw else info["meas_date"]
+    with_start = edf_and_vhdr if start and start.year in EDF_YEARS else (".vhdr",)
+    typed = _typed_channels(recording)
+    some_typed = ", ".join(typed[:_MOST_NAMES]) + " and more" * (len(typed) > _MOST_NAMES)
     found = [
         (info["bads"], f"the marks on the bad channels {', '.join(info['bads'])}", ()),
         (info["projs"], "the projectors", ()),
-        (placed, "the positions of the channels", (".set", *own)),
         (
-            typed,
-            f"the types of {', '.join(typed[:8])}{' and more' * (len(typed) > 8)}",
-            (".set", *own),
+            recording.positions().any(),
+            "the positions of the channels",
+            with_positions + (own if recording.changes.montage is None else ()),
         ),
-        (info["meas_date"], "the start date", (".edf", ".bdf", ".vhdr", *own)),
-        (any(map(len, notes.ch_names)), "the channels of annotations", (".edf", ".bdf", ".vhdr")),
+        (typed, f"the types of {some_typed}", (".set", *own)),
+        (recording.band(), f"the filter settings, {recording.band()}", with_filters),
+        (start, "the start date", (*with_start, *own)),
+        (any(map(len, notes.ch_names)), "the channels of annotations", edf_and_vhdr),
         (getattr(raw, "metadata", None) is not None, "the metadata of the epochs", own),
-        (added, "the new annotations, which are in the record", tuple(set(FORMATS) - set(TABLES))),
+        (
+            recording.columns and len(recording.added()),
+            "the new annotations, which are in the record",
+            tuple(set(FORMATS) - set(TABLES)),
+        ),
     ]
     return {what: (".fif", *keepers) for held, what, keepers in found if held}
 
 
-def _write_fif(recording: Recording, path: Path) -> None:
-    raw = recording.raw
-    names = raw.ch_names
-    spelled = (name.replace("µ", "u").replace("μ", "u") for name in names)
-    plain = distinct(
-        [
-            unicodedata.normalize("NFKD", n).encode("ascii", "ignore").decode() or "?"
-            for n in spelled
-        ]
-    )
-    if renamed := {old: new for old, new in zip(names, plain, strict=True) if old != new}:
-        raw = raw.copy().rename_channels(renamed)
-        pairs = ", ".join(f"{old} as {new}" for old, new in renamed.items())
-        warnings.warn(f"FIF holds only ASCII names, so it has {pairs}.", stacklevel=2)
-    # Single precision would round the codes of a scaled stimulus channel, and long counters.
-    has_codes = {"stim", "misc"} & set(raw.get_channel_types())
-    raw.save(path, fmt="double" if has_codes else "single")
+def _own_formats(recording: Recording) -> tuple[str, ...]:
+    """The formats whose writer takes over the source's header or columns."""
+    if recording.columns:
+        return TABLES
+    suffix = kind_of(recording.source) if recording.source else None
+    return (suffix,) if suffix is not None and suffix not in TABLES else ()
+
+
+def _typed_channels(recording: Recording) -> list[str]:
+    """Those whose type was stated, and could not be told again from their name or their unit."""
+    typed = []
+    for name, kind in zip(recording.raw.ch_names, recording.raw.get_channel_types(), strict=True):
+        is_voltage = recording.unit(name).label in PER_VOLT
+        implied = type_by_name(name) or ("eeg" if is_voltage or kind == "eeg" else "misc")
+        was_stated = recording.roles.get(name, "typed as").startswith("typed as")
+        if kind != implied and was_stated:
+            typed.append(name)
+    return typed

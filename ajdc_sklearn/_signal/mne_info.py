@@ -15,7 +15,7 @@ DATA_TYPES = ("eeg", "mag", "grad", "seeg", "ecog", "dbs", "csd")
 # put a marker's type before the text.
 _JOIN = re.compile(r"(comment/)?(edge|boundary$|new segment|dc correction)", re.IGNORECASE)
 # A BAD annotation of no length covers no sample, and is a join only if it is one of these.
-_BAD_JOIN = re.compile(r"bad.?(boundary|acq.?skip)", re.IGNORECASE)
+_BAD_JOIN = re.compile(r"bad.?(boundary|acq.?skip|gap$)", re.IGNORECASE)
 
 
 def good_channels(info: Info, kinds: Sequence[str]) -> list[str]:

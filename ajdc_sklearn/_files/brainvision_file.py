@@ -1,0 +1,43 @@
+"""The layout of BrainVision's header and marker file: sections of ``key=value`` lines."""
+
+import re
+from pathlib import Path
+
+from .edf_reading import decode
+
+
+def read_sections(path: Path, encoding: str | None = None) -> dict[str, str]:
+    """The text of each section, with its heading, by its name in lower case.
+
+    Programs differ in case: NeurOne writes ``[Marker infos]`` for ``[Marker Infos]``.
+    """
+    text = decode(path.read_bytes(), encoding).replace("\r\n", "\n").replace("\r", "\n")
+    sections: dict[str, str] = {}
+    for section in re.findall(r"^\[.*?(?=^\[|\Z)", text, re.M | re.S):
+        name = section[1:].partition("]")[0].strip().lower()
+        sections[name] = sections.get(name, "") + section
+    return sections
+
+
+def numbered_entries(section: str, key: str) -> dict[int, list[str]]:
+    """The fields of each line such as ``Ch1=Fp1,,0.1,µV``, by its number."""
+    lines = re.findall(rf"^[ \t]*{key}(\d+)[ \t]*=(.*)$", section, re.M | re.I)
+    return {int(number): line.strip().split(",") for number, line in lines}
+
+
+def channel_fields(sections: dict[str, str]) -> list[list[str]]:
+    """For each channel: its name, its reference, its resolution and its unit."""
+    entries = numbered_entries(sections.get("channel infos", ""), "Ch")
+    return [[*entries[number], "", "", ""][:4] for number in sorted(entries)]
+
+
+def named_files(path: Path) -> dict[str, Path]:
+    """The header's "data" and "marker" file; or those of its own name, if it was renamed."""
+    named = re.findall(r"^(Data|Marker)File\s*=(.+)$", decode(path.read_bytes()), re.M | re.I)
+    found = {kind.lower(): path.parent / name.strip() for kind, name in named}
+    return {k: f if f.exists() else path.with_suffix(f.suffix) for k, f in found.items()}
+
+
+def escaped(text: str) -> str:
+    """A field holds no line break, and spells a comma as ``\\1``."""
+    return " ".join(text.splitlines()).replace(",", r"\1")

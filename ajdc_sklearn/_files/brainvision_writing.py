@@ -1,0 +1,165 @@
+"""Write BrainVision: the samples, the header and the markers.
+
+pybv writes three types of marker, and pads all codes alike, which renames them. So this writes
+the files itself. From a BrainVision source, the markers and the further sections stay.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from .brainvision_file import channel_fields, escaped, named_files, numbered_entries, read_sections
+from .formats import kind_of
+from .recording import Recording
+from .triggers import trigger_events
+
+_TYPES = ("Stimulus", "Response", "Comment", "New Segment", "Bad Interval", "Time 0", "SyncStatus")
+_WRITTEN_ANEW = ("common infos", "binary infos", "ascii infos", "channel infos", "marker infos")
+_ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
+_SOFTWARE_FILTERS = "S o f t w a r e  F i l t e r s"
+
+
+def write_brainvision(recording: Recording, path: Path) -> None:
+    source = recording.source
+    source = source if source and kind_of(source) == ".vhdr" else None
+    data, markers = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
+    with data.open("wb") as stream:
+        for block in recording.blocks():
+            stream.write(block.T.astype("<f4").tobytes())
+    common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data.name}"]
+
+    sections = read_sections(source, recording.encoding) if source else {}
+    lines = ["Brain Vision Data Exchange Header File Version 1.0", *common]
+    lines += [f"MarkerFile={markers.name}", *_header(recording, sections)]
+    path.write_text("\n".join(lines) + "\n", "utf-8")
+
+    original = named_files(source).get("marker") if source else None
+    sections = read_sections(original, recording.encoding) if original and original.exists() else {}
+    lines = ["Brain Vision Data Exchange Marker File, Version 1.0", *common, "", "[Marker Infos]"]
+    lines += [f"Mk{n}={marker}" for n, marker in _markers(recording, sections).items()]
+    markers.write_text("\n".join(lines + _further(sections)) + "\n", "utf-8")
+
+
+def holds_positions(recording: Recording) -> bool:
+    """Whether every electrode has one. MNE would not take one without for EEG."""
+    is_electrode = np.isin(recording.raw.get_channel_types(), _ELECTRODE_TYPES)
+    return bool(is_electrode.any() and recording.positions()[is_electrode].any(axis=1).all())
+
+
+def holds_filters(recording: Recording) -> bool:
+    """Their table is read by counting blanks, which a name must not begin or end with."""
+    return all(name == name.strip() for name in recording.raw.ch_names)
+
+
+def _further(sections: dict[str, str]) -> list[str]:
+    """Those that are not written anew. The comment comes last, since it has no end."""
+    names = sorted((name for name in sections if name not in _WRITTEN_ANEW), key="comment".__eq__)
+    return [line for name in names for line in ("", sections[name].rstrip())]
+
+
+def _header(recording: Recording, source: dict[str, str]) -> list[str]:
+    raw, changes = recording.raw, recording.changes
+    lines = ["DataFormat=BINARY", "DataOrientation=MULTIPLEXED"]
+    lines += [
+        f"NumberOfChannels={len(raw.ch_names)}",
+        f"SamplingInterval={1e6 / raw.info['sfreq']}",
+    ]
+    segments = r"^(?:Segment|Averaged)\w*=.*$"
+    for line in re.findall(segments, source.get("common infos", ""), re.M):
+        key, _, value = line.partition("=")
+        is_length = key == "SegmentDataPoints" and value.strip().isdecimal()
+        lines.append(f"{key}={round(int(value) * recording.rate_ratio())}" if is_length else line)
+    lines += ["", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]"]
+    references = [reference for _, reference, *_ in channel_fields(source)]
+    for row, name in enumerate(raw.ch_names):
+        reference = references[row] if row < len(references) else ""
+        if name in changes.rereferenced:
+            reference = escaped(changes.reference or "")
+        lines.append(f"Ch{row + 1}={escaped(name)},{reference},1,{escaped(_unit(recording, name))}")
+
+    further = dict(source)
+    if changes.montage is not None:
+        further.pop("coordinates", None)
+    if "coordinates" not in further and holds_positions(recording):
+        further["coordinates"] = _coordinates(recording)
+    if (not source or changes.filtered) and recording.band() and holds_filters(recording):
+        further["comment"] = _with_filters(recording, further.get("comment", ""))
+    return lines + _further(further)
+
+
+def _unit(recording: Recording, name: str) -> str:
+    return recording.unit(name).label.replace("uV", "µV") or "n/a"
+
+
+def _coordinates(recording: Recording) -> str:
+    """The radius in millimetres, and two angles in degrees: theta from the vertex, negative on
+    the left, and phi from the axis between the ears, between -90 and 90."""
+    lines = ["[Coordinates]"]
+    for number, (right, front, up) in enumerate(1e3 * recording.positions(), 1):
+        side = -1 if right < 0 else 1
+        theta = side * np.degrees(np.arctan2(np.hypot(right, front), up))
+        phi = np.degrees(np.arctan2(side * front, abs(right)))
+        lines.append(f"Ch{number}={np.linalg.norm([right, front, up]):.6g},{theta:.6g},{phi:.6g}")
+    return "\n".join(lines)
+
+
+def _with_filters(recording: Recording, comment: str) -> str:
+    """The format has no field for filters. Readers take them from the first table in the comment,
+    laid out as BrainVision Recorder does, unless a table of software filters follows it."""
+    raw = recording.raw
+    highpass, lowpass = raw.info["highpass"] or "DC", raw.info["lowpass"]
+    lines = ["[Comment]", "", "The passband of the EEG:", "", "Channels", "--------"]
+    lines += ["#  Name  Phys. Chn.  Resolution / Unit  Low Cutoff [Hz]  High Cutoff [Hz]"]
+    for number, name in enumerate(raw.ch_names, 1):
+        unit = "".join(_unit(recording, name).split())
+        lines.append(f"{number}  {name}  {number}  1 {unit}  {highpass}  {lowpass}")
+    earlier = comment.partition("\n")[2].replace(_SOFTWARE_FILTERS, f"{_SOFTWARE_FILTERS} (before)")
+    return "\n".join([*lines, "", earlier])
+
+
+def _markers(recording: Recording, source: dict[str, str]) -> dict[int, str]:
+    """By number. The source's markers keep theirs, to which its other sections refer."""
+    if entries := numbered_entries(source.get("marker infos", ""), "Mk"):
+        kept = {number: _at_new_rate(fields, recording) for number, fields in entries.items()}
+        new = _from_annotations(recording, recording.added().tolist(), is_first=False)
+        return kept | dict(enumerate(new, max(kept) + 1))
+    start = recording.start()
+    markers = [f"New Segment,,1,1,0,{start:%Y%m%d%H%M%S%f}"] if start else []
+    indices = list(range(len(recording.raw.annotations)))
+    events = _from_annotations(recording, indices, is_first=not markers)
+    events += [f"Stimulus,S{code:>3},{at + 1},1,0" for at, code in trigger_events(recording.raw)]
+    markers += sorted(events, key=lambda marker: int(marker.split(",")[2]))
+    return dict(enumerate(markers, 1))
+
+
+def _at_new_rate(fields: list[str], recording: Recording) -> str:
+    """A marker's fields are its type, its text, its sample from 1, its length and its channel."""
+    if (ratio := recording.rate_ratio()) != 1:
+        kind, text, place, length, *others = [*fields, "", "", ""][: max(len(fields), 4)]
+        sample = min(round((int(place or 1) - 1) * ratio), int(recording.raw.n_times) - 1)
+        n_samples = max(round(int(length or 0) * ratio), min(int(length or 0), 1))
+        fields = [kind, text, str(sample + 1), str(n_samples), *others]
+    return ",".join(fields)
+
+
+def _from_annotations(recording: Recording, indices: list[int], is_first: bool) -> list[str]:
+    """If these come first in their file, MNE would take a new segment at its top for the start."""
+    raw, onsets = recording.raw, recording.onsets()
+    markers: list[str] = []
+    sfreq, n_times = raw.info["sfreq"], int(raw.n_times)
+    for index in indices:
+        item = raw.annotations[index]
+        onset = min(max(round(onsets[index] * sfreq), 0), n_times - 1)
+        size = min(round(item["duration"] * sfreq), n_times - onset)
+        kind, _, text = item["description"].partition("/")
+        if kind not in _TYPES:
+            text, kind = item["description"], "Comment"
+            # Other programs know a bad span and a join by the type alone.
+            if text.lower().startswith("bad"):
+                kind = "Bad Interval"
+            elif text.lower().startswith(("edge", "boundary")) and (markers or not is_first):
+                kind = "New Segment"
+        for channel in [raw.ch_names.index(name) + 1 for name in item.get("ch_names", ())] or [0]:
+            markers.append(f"{kind},{escaped(text)},{onset + 1},{size},{channel}")
+    return markers

@@ -1,0 +1,1 @@
+"""Prepare a cleaned recording for analysis: positions, reference, filters and sampling rate."""
