@@ -1,8 +1,8 @@
 """``ajdc clean``: plan the work, share it out, and tell how it went."""
 
-import json
 import os
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
@@ -12,7 +12,6 @@ from pathlib import Path
 
 from joblib import Parallel, delayed, effective_n_jobs
 
-from .. import __version__
 from .._files import bids
 from .._files.staging import Guard, staged
 from .._optional import require
@@ -33,8 +32,10 @@ def run_clean(arguments: Namespace) -> int:
         saved = load_model(arguments.model, arguments.sources)
         parts.append(arguments.model)
     guard, folder = Guard(parts, arguments.overwrite), Path(arguments.output)
-    if planned[0].root is not None and planned[0].in_study:
-        _start_derivative(planned[0].root, planned, folder, Guard(parts, True))
+    study = planned[0].root if planned[0].in_study else None
+    if study is not None:
+        others = [Path(name) for name in (arguments.report, arguments.save_model) if name]
+        bids.start_derivative(study, folder, others)
 
     ready, errors = [], {}
     for task in tasks:
@@ -62,12 +63,13 @@ def run_clean(arguments: Namespace) -> int:
     except BrokenExecutor:
         print("ajdc: a process was killed, perhaps for memory. Lower --jobs.", file=sys.stderr)
         errors |= {task.source: "A process was killed, perhaps for memory." for task in waiting}
+    complete = study is None or _finish_derivative(study, folder, arguments.overwrite)
     if batch:
         _write_summary(summary.summarize(planned, errors, folder), folder, parts, arguments)
     if errors and len(tasks) > 1:
         names = ", ".join(map(str, errors))
         print(f"ajdc: {len(errors)} of {len(tasks)} files failed: {names}", file=sys.stderr)
-    return 1 if errors else 0
+    return 0 if complete and not errors else 1
 
 
 def _chosen(tasks: list[Task], only: list[Path] | None) -> list[Task]:
@@ -140,22 +142,17 @@ def _write_summary(
                 _say(f"summary: {file}")
 
 
-def _start_derivative(root: Path, tasks: list[Task], folder: Path, guard: Guard) -> None:
-    """Write the files that the recordings share, unless they are there."""
-    stated = folder / bids.DESCRIPTION
-    if stated.exists() and "ajdc-sklearn" not in stated.read_text("utf-8", "replace"):
-        raise ValueError(f"{folder} holds another BIDS data set. Name a new folder.")
-    if folder.resolve().is_relative_to(root.resolve()) and any(
-        part.startswith("sub-") for part in folder.resolve().relative_to(root.resolve()).parts
-    ):
-        raise ValueError(f"{folder} lies among the study's data. Name one under derivatives.")
-    places = (file for task in tasks for file in bids.Entry(root, task.source).places())
-    contents = {f.relative_to(root): f.read_bytes() for f in (*bids.shared_files(root), *places)}
-    contents[Path(bids.DESCRIPTION)] = json.dumps(
-        bids.description(root, __version__), indent=2
-    ).encode()
-    ignored = summary.TABLE, summary.INDEX, "*_cleaning.json", "*.html", "*.ajdc", ""
-    contents[Path(".bidsignore")] = "\n".join(ignored).encode()
-    for name, content in contents.items():
-        if not (folder / name).exists():
-            _put(folder / name, content, guard)
+def _finish_derivative(study: Path, folder: Path, overwrite: bool) -> bool:
+    """Write the files that the recordings share, and return whether that succeeded."""
+    failure = None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            bids.finish_derivative(study, folder, overwrite)
+        except (ValueError, OSError) as error:
+            failure = error
+    for note in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"ajdc: warning: {note}", file=sys.stderr)
+    if failure is not None:
+        print(f"ajdc: error: the derivative is incomplete: {failure}", file=sys.stderr)
+    return failure is None

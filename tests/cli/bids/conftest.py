@@ -1,0 +1,9 @@
+import mne
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with mne.use_log_level("error"):
+        yield
