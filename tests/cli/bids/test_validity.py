@@ -94,17 +94,19 @@ def write_varied_study():
 
 
 def write_other_modalities():
-    implanted = eeg(placed=True).set_channel_types(dict.fromkeys(NAMES[:6], "seeg"))
-    implanted.set_montage(None)
+    implanted = eeg().set_channel_types(dict.fromkeys(NAMES[:6], "seeg"))
     sensors = mne.create_info(["MEG 0111", "MEG 0112"], 200, ["mag", "grad"])
     both = eeg(placed=True)
     noise = 1e-12 * np.random.default_rng(0).normal(size=(2, both.n_times))
     both.add_channels([mne.io.RawArray(noise, sensors)], force_update_info=True)
     both.info["dev_head_t"] = mne.transforms.Transform("meg", "head")
-    return [
-        add_recording(implanted, "04", datatype="ieeg", session="a"),
-        add_recording(both, "05", kind="FIF", datatype="meg", session="a"),
-    ]
+    ieeg = add_recording(implanted, "04", datatype="ieeg", session="a")
+    contacts = [dict(name=name, x=30, y=5 * n, z=10, size=2) for n, name in enumerate(NAMES)]
+    write_tsv(ieeg.with_name("sub-04_ses-a_electrodes.tsv"), contacts)
+    system = {"System": "Other", "SystemDescription": "The CT scan", "Units": "mm"}
+    fields = {f"iEEGCoordinate{key}": value for key, value in system.items()}
+    update_json(ieeg.with_name("sub-04_ses-a_coordsystem.json"), **fields)
+    return [ieeg, add_recording(both, "05", kind="FIF", datatype="meg", session="a")]
 
 
 def test_the_derivative_of_a_valid_study_is_valid():
