@@ -10,7 +10,15 @@ from pathlib import Path
 
 from ... import __version__
 from ..staging import Guard, staged
-from .layout import DESCRIPTION, Sidecars, beside, bids_suffix, derived_stem, study_recordings
+from .layout import (
+    DESCRIPTION,
+    Sidecars,
+    beside,
+    bids_suffix,
+    derived_stem,
+    entities_of,
+    study_recordings,
+)
 from .links import dataset_links, link_name, relinked
 from .positions import MONTAGE_FIELD, MONTAGE_NOTE, montage_files, montage_paths
 from .text import MISSING, Metadata, Table, encode_json, read_json, read_table, read_text
@@ -145,14 +153,18 @@ class _Derivative:
         self.put(target, table.encode(), replace=True)
 
     def describe_table(self, table: Path) -> None:
-        """BIDS asks that each file of a derivative have a Description in a JSON sidecar."""
+        """Add the fields that BIDS asks of a table in a derivative, but not in a study."""
         if not table.exists():
             return
         sidecars, ending = Sidecars(self.folder, table), f"{bids_suffix(table)}.json"
-        if "Description" not in sidecars.metadata(ending):
+        fields = {"Description": _COPY_NOTE}
+        if "space" in entities_of(table):
+            fields["SpatialReference"] = MISSING
+        stated = sidecars.metadata(ending)
+        if lacking := {key: value for key, value in fields.items() if key not in stated}:
             legend = sidecars.nearest(ending) or _legend_of(table)
             metadata = read_json(legend) if legend.exists() else {}
-            self.put(legend, encode_json({"Description": _COPY_NOTE} | metadata), replace=True)
+            self.put(legend, encode_json(lacking | metadata), replace=True)
 
     def remove(self, target: Path) -> None:
         if target.exists():

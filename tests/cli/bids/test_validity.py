@@ -73,6 +73,8 @@ def write_varied_study():
     legend["value"]["Levels"] = {"1": "Left hand", "2": "Right hand"}
     update_json(STUDY / "task-rest_events.json", **legend)
 
+    # A study needs no electrodes.json, but a derivative does.
+    sources[0].with_name("sub-01_ses-a_space-CapTrak_electrodes.json").unlink(missing_ok=True)
     (STUDY / "stimuli").mkdir()
     (STUDY / "stimuli/cue.txt").write_text("+")
     events = beside(sources[0], "events.tsv")
