@@ -15,9 +15,11 @@ from joblib import Parallel, delayed, effective_n_jobs
 from .._files import bids
 from .._files.staging import Guard, staged
 from .._optional import require
-from . import summary
+from .._preparation.montage import read_montage
+from . import methods, summary
+from .clean_arguments import option_files
 from .job import Outcome, attempt
-from .record import is_finished
+from .record import is_finished, read_record
 from .saved_model import load_model
 from .tasks import Task, is_batch, plan_tasks
 
@@ -30,7 +32,9 @@ def run_clean(arguments: Namespace) -> int:
     saved = None
     if arguments.model is not None:
         saved = load_model(arguments.model, arguments.sources)
-        parts.append(arguments.model)
+    if arguments.montage is not None:
+        read_montage(arguments.montage)  # A wrong name is told once, not for every recording.
+    parts += option_files(arguments)
     guard, folder = Guard(parts, arguments.overwrite), Path(arguments.output)
     study = planned[0].root if planned[0].in_study else None
     if study is not None:
@@ -65,7 +69,10 @@ def run_clean(arguments: Namespace) -> int:
         errors |= {task.source: "A process was killed, perhaps for memory." for task in waiting}
     complete = study is None or _finish_derivative(study, folder, arguments.overwrite)
     if batch:
-        _write_summary(summary.summarize(planned, errors, folder), folder, parts, arguments)
+        records = [read_record(task) for task in planned if task.source not in errors]
+        described = [record for record in records if record is not None]
+        texts = {methods.FILE: methods.batch_text(described, len(planned) - len(described))}
+        _write_summary(summary.summarize(planned, errors, folder) | texts, folder, parts, arguments)
     if errors and len(tasks) > 1:
         names = ", ".join(map(str, errors))
         print(f"ajdc: {len(errors)} of {len(tasks)} files failed: {names}", file=sys.stderr)
@@ -133,13 +140,14 @@ def _write_summary(
     for name, text in texts.items():
         file = folder / name
         try:
-            replace = arguments.overwrite or (file.is_file() and summary.is_ours(file))
+            is_ours = methods.is_ours if name == methods.FILE else summary.is_ours
+            replace = arguments.overwrite or (file.is_file() and is_ours(file))
             _put(file, text.encode("utf-8", "replace"), Guard(inputs, replace))
         except (ValueError, OSError) as error:
             print(f"ajdc: warning: {error}", file=sys.stderr)
         else:
             if not arguments.quiet:
-                _say(f"summary: {file}")
+                _say(f"{'methods' if name == methods.FILE else 'summary'}: {file}")
 
 
 def _finish_derivative(study: Path, folder: Path, overwrite: bool) -> bool:

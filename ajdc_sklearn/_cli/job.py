@@ -98,12 +98,11 @@ class _Job:
         found |= {"steps": cleaning_steps(model), "preparation": preparation_steps(prepared)}
         record = make_record(task, self.arguments, found)
         changes = replace(prepared.changes, description=record["methods"])
-        prepared = replace(prepared, changes=changes)
         with staged([*task.targets, task.record], guard) as drafts:
             self.progress.stage = "writing"
             write_recording(prepared, drafts[0], described=entry is not None)
             if entry is not None:
-                entry.write_sidecars(prepared, drafts[0], found.get("bad_channels", {}))
+                entry.write_sidecars(prepared, drafts[0], found.get("bad_channels", {}), changes)
             if task.model is not None:
                 save(model, drafts[-2])
             if task.report is not None:

@@ -3,13 +3,16 @@
 import json
 import statistics
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from .._preparation.resampling import CUTOFF
 
 Record = dict[str, Any]
 FILE = "methods.txt"
-_OPENING = "Methods\n\n"
+_OPENING = (
+    "Methods, as written by ajdc clean. Copy them before you edit: each run rewrites this file.\n\n"
+)
 _AJDC = (
     "Congedo M, Gouy-Pailler C, Jutten C (2008). On the blind source separation of human "
     "electroencephalogram by approximate joint diagonalization of second order statistics. "
@@ -61,8 +64,9 @@ def batch_text(records: Sequence[Record], n_failed: int) -> str:
     return _OPENING + "\n\n".join(parts) + "\n"
 
 
-def is_ours(text: str) -> bool:
-    return text.startswith(_OPENING) and ("ajdc-sklearn" in text or "Not described here" in text)
+def is_ours(file: Path) -> bool:
+    """Whether an earlier batch wrote this file."""
+    return file.read_text("utf-8", "replace").startswith(_OPENING)
 
 
 def _software(records: Sequence[Record]) -> Iterable[str]:

@@ -1,8 +1,10 @@
 """Read BrainVision through MNE, and restore what MNE's reader leaves out."""
 
 import re
+import tempfile
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import mne
@@ -18,14 +20,12 @@ _TYPED_MARK = re.compile(r"Bad Interval/((?i:bad).*)|New Segment/((?i:edge|bound
 
 
 def read_brainvision(path: Path, options: ReadOptions) -> Recording:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _in_utf_8(path, options.encoding) as header:
         # The command itself tells which channels it does not take for EEG.
         warnings.filterwarnings("ignore", "No coordinate information|Not setting position")
-        raw = mne.io.read_raw_brainvision(path)
+        raw = mne.io.read_raw_brainvision(header)
     found = filter(None, map(_TYPED_MARK.fullmatch, set(raw.annotations.description)))
     raw.annotations.rename({match[0]: match[1] or match[2] for match in found})
-    if options.encoding is not None:
-        _decode_markers(raw, named_files(path).get("marker"), options.encoding)
     units = _read_units(path, raw)
     _type_unplaced_leads(raw, units)
     return Recording(raw, units, encoding=options.encoding)
@@ -41,18 +41,37 @@ def _read_units(path: Path, raw: Inst) -> dict[str, Unit]:
     return dict(zip(raw.ch_names, map(Unit, labels, scales), strict=True))
 
 
-def _decode_markers(raw: Inst, file: Path | None, encoding: str) -> None:
-    """MNE takes a file that is not UTF-8 for Western European, whatever its computer's language."""
-    if file is None or not file.exists():
+@contextmanager
+def _in_utf_8(path: Path, encoding: str | None) -> Iterator[Path]:
+    """The header, or else a copy in UTF-8 of it and of its markers.
+
+    Older programs write the code page of their computer, on which MNE fails or guesses.
+    """
+    files = named_files(path)
+    texts = [file for file in (path, files.get("marker")) if file and file.exists()]
+    if "data" not in files or all(_is_utf_8(file.read_bytes()) for file in texts):
+        yield path
         return
-    content, renamed = file.read_bytes(), {}
-    if decode(content) == decode(content, encoding):
-        return
-    for text in set(raw.annotations.description):
-        for assumed in "latin-1", "cp1252":
-            with suppress(UnicodeError):
-                renamed[text] = text.encode(assumed).decode(encoding)
-    raw.annotations.rename(renamed)
+    with tempfile.TemporaryDirectory() as folder:
+        copies = [Path(folder, name) for name in ("copy.vhdr", "copy.vmrk")]
+        values = {
+            "DataFile": files["data"].absolute(),
+            "MarkerFile": copies[1],
+            "Codepage": "UTF-8",
+        }
+        for file, copy in zip(texts, copies, strict=False):
+            lines = decode(file.read_bytes(), encoding).splitlines()
+            keys = [line.partition("=")[0].strip() for line in lines]
+            stated = (
+                f"{k}={values[k]}" if k in values else line
+                for k, line in zip(keys, lines, strict=True)
+            )
+            copy.write_text("\n".join(stated) + "\n", "utf-8")
+        yield copies[0]
+
+
+def _is_utf_8(content: bytes) -> bool:
+    return content.decode("utf-8", "ignore").encode() == content
 
 
 def _type_unplaced_leads(raw: Inst, units: dict[str, Unit]) -> None:

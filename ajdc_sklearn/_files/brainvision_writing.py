@@ -89,7 +89,9 @@ def _header(recording: Recording, source: dict[str, str]) -> list[str]:
 
 
 def _unit(recording: Recording, name: str) -> str:
-    return recording.unit(name).label.replace("uV", "µV") or "n/a"
+    """Readers take a channel without a unit for no EEG. Its values are in volts, as in MNE."""
+    is_electrode = recording.raw.get_channel_types([name])[0] in _ELECTRODE_TYPES
+    return recording.unit(name).label.replace("uV", "µV") or ("V" if is_electrode else "n/a")
 
 
 def _coordinates(recording: Recording) -> str:

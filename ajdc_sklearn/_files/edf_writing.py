@@ -29,7 +29,7 @@ _SHORTEST_RECORD, _LONGEST_RECORD, _LARGEST_RECORD = 0.1, 120, 8e6
 def check_edf(recording: Recording, path: Path) -> None:
     """Refuse what the format cannot hold."""
     raw, copied = recording.raw, _copied(recording, _source(recording), _width(path))
-    names = [n for n in raw.ch_names if len(n) > _LONGEST_LABEL or not re.fullmatch("[ -~]*", n)]
+    names = [name for name in raw.ch_names if not _fits_label(name)]
     if names and _source(recording) is None:
         raise ValueError(
             f"EDF and BDF hold channel names of up to {_LONGEST_LABEL} ASCII characters, unlike "
@@ -90,6 +90,10 @@ def write_edf(recording: Recording, path: Path) -> None:
             stream.write(np.hstack([*columns, packed[first : (first := first + count)]]).tobytes())
 
 
+def _fits_label(name: str) -> bool:
+    return len(name) <= _LONGEST_LABEL and re.fullmatch("[ -~]*", name) is not None
+
+
 def _width(path: Path) -> int:
     return 3 if path.suffix.lower() == ".bdf" else 2
 
@@ -115,7 +119,8 @@ def _signals(
     recording: Recording, source: EdfFile | None, copied: dict[int, int], size: int, width: int
 ) -> list[Fields]:
     raw, signals = recording.raw, []
-    is_stim = np.array(raw.get_channel_types()) == "stim"
+    types = raw.get_channel_types()
+    is_stim = np.array(types) == "stim"
     parts = [
         (b.min(axis=1), b.max(axis=1), (b[is_stim] % 1).any(axis=1)) for b in recording.blocks()
     ]
@@ -125,11 +130,16 @@ def _signals(
     for row, name in enumerate(raw.ch_names):
         if source is not None:
             signal = source.signals[source.channels[row]]
+            # A study may give a channel another name than its file does.
+            if _fits_label(name) and not name.startswith(f"{signal['label'] or 'unnamed'}-"):
+                signal = signal | {"label": name}
             if name in recording.changes.filtered:
                 notches = re.findall(r"\bN(?:otch)?\s*:\s*\S+", signal["filters"], re.I)
                 signal = signal | {"filters": " ".join([filters, *notches])}
         else:
             unit = recording.unit(name).label.replace("µ", "u").replace("°", "deg")
+            # A channel without a unit would be read as EEG.
+            unit = unit or "n/a" * (types[row] == "misc")
             signal = {"label": name, "unit": _ascii(unit), "filters": filters}
         if source is None or recording.rate_ratio() != 1:
             signal = signal | {"samples": str(size)}

@@ -71,6 +71,7 @@ def write_eeglab(recording: Recording, path: Path) -> None:
     if recording.changes.montage is not None or (is_epochs and not is_from_eeglab):
         _export_channels(recording, path)
         fields["chanlocs"] = _load(path)["chanlocs"]
+    _rename_channels(fields["chanlocs"], raw.ch_names)
     if recording.changes.reference is not None:
         fields["ref"] = recording.changes.reference.replace(",", "")
     fields |= {"filename": path.name, "filepath": "", "icaact": np.empty((0, 0)), "datfile": ""}
@@ -118,6 +119,13 @@ def _with_events(events: np.ndarray, recording: Recording, added: np.ndarray) ->
     result["duration"][events.size :] = notes.duration * sfreq
     order = np.argsort([np.ravel(latency)[0] for latency in result["latency"]], kind="stable")
     return result[order][None]
+
+
+def _rename_channels(channels: np.ndarray, names: list[str]) -> None:
+    """A study may give the channels other names than their file does."""
+    if "labels" in (channels.dtype.names or ()) and channels.size == len(names):
+        for index, name in zip(np.ndindex(channels.shape), names, strict=True):
+            channels["labels"][index] = name
 
 
 def _at_new_rate(fields: dict[str, Any], recording: Recording) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from .fif import open_fif
 from .formats import FOLDERS, FORMATS, READ_ONLY, TABLES, kind_of
 from .neuroscan import open_cnt
 from .recording import PER_VOLT, ReadOptions, Recording, Unit
-from .roles import Facts, Role, check_names, decide_roles, warn_of_scale
+from .roles import Facts, Role, by_samples, check_names, decide_roles, warn_of_scale
 from .table_reading import read_table
 from .xdf import read_xdf
 
@@ -180,6 +180,12 @@ def _assign_roles(
     placed = Recording(raw).positions().any(axis=1)
     facts = Facts(raw.ch_names, stated, excerpt, raw.info["sfreq"], np.asarray(placed | typed))
     roles = dict(zip(raw.ch_names, decide_roles(facts, options), strict=True))
+    for name, kind, label, samples in zip(raw.ch_names, found, labels, excerpt, strict=True):
+        # BrainVision has no type for triggers, and MNE takes what has no unit for misc.
+        if kind == "misc" and not label and not typed and roles[name].kind == "misc":
+            roles[name] = (
+                role if (role := by_samples(name, samples, False)).kind == "stim" else roles[name]
+            )
     changed = {
         n: r.kind for (n, r), kind in zip(roles.items(), found, strict=True) if r.kind != kind
     }

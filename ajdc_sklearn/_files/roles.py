@@ -56,7 +56,7 @@ def decide_roles(facts: Facts, options: ReadOptions) -> list[Role]:
         _by_statement(*each, options) for each in zip(names, facts.stated, contacts, strict=True)
     ]
     roles = [
-        role or _by_samples(names[row], samples[row], known[row]) for row, role in enumerate(stated)
+        role or by_samples(names[row], samples[row], known[row]) for row, role in enumerate(stated)
     ]
     roles = _by_resemblance(facts, roles, known, options)
     return [
@@ -162,7 +162,7 @@ def _by_statement(name: str, stated: Role, is_contact: bool, options: ReadOption
     return None
 
 
-def _by_samples(name: str, samples: np.ndarray, known: bool) -> Role:
+def by_samples(name: str, samples: np.ndarray, known: bool) -> Role:
     """A dead electrode is EEG: it is for the cleaning to repair, even if it rests on a few
     values."""
     if standard_place(name) is not None:

@@ -96,6 +96,6 @@ def _typed_channels(recording: Recording) -> list[str]:
         is_voltage = recording.unit(name).label in PER_VOLT
         implied = type_by_name(name) or ("eeg" if is_voltage or kind == "eeg" else "misc")
         was_stated = recording.roles.get(name, "typed as").startswith("typed as")
-        if kind != implied and was_stated:
+        if kind != implied and (was_stated or kind == "eog"):
             typed.append(name)
     return typed

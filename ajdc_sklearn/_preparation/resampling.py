@@ -101,8 +101,10 @@ class Triggers:
         nearest, order = resampler.new_index(starts), np.arange(len(starts))
         one_after_another = np.maximum.accumulate(nearest - order) + order
         last = resampler.new_length(n_times) - 1
-        self._starts = np.minimum(one_after_another, np.minimum(nearest + _LONGEST_DELAY, last))
         is_event = self._codes != 0
+        # The end of a code may wait one sample longer, so that the code is not lost to it.
+        latest = np.minimum(nearest + _LONGEST_DELAY + ~is_event, last)
+        self._starts = np.maximum.accumulate(np.minimum(one_after_another, latest))
         n_late = np.sum(is_event & (self._starts > nearest))
         n_lost = np.sum(is_event[:-1] & (np.diff(self._starts) == 0))
         if n_late or n_lost:

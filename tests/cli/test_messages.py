@@ -54,7 +54,7 @@ CASES = [
     (lambda raw: raw.crop(0, 1.2), "", "longer recording"),
     (annotated([0], 100), "", "annotations"),
     (annotated(np.arange(0, 20, 0.5), 0.1), "--exclude auto", "annotations"),
-    (lambda raw: raw.apply_function(np.zeros_like), "--exclude 0", "--fmin"),
+    (lambda raw: raw.apply_function(lambda x: 0 * x), "--exclude 0", "--fmin"),
     (lambda raw: raw.drop_channels("O1"), "--model model.ajdc", "--model"),
     (lambda raw: with_bads(raw, ["O1"]), "--model model.ajdc", "--model"),
     (lambda raw: raw.set_eeg_reference(["O1"]), "--model model.ajdc", "--model"),

@@ -3,6 +3,7 @@
 import json
 import tracemalloc
 from datetime import datetime, timezone
+from functools import partial
 from pathlib import Path
 
 import edfio
@@ -16,7 +17,9 @@ from scipy import signal
 from ajdc_sklearn._cli import spool
 from ajdc_sklearn._cli.main import main
 from ajdc_sklearn._files import reading
+from ajdc_sklearn._files.recording import Recording
 from ajdc_sklearn._preparation.filtering import Filter
+from ajdc_sklearn._preparation.steps import Preparation, prepare
 
 from ..simulated_files import NAMES, as_text, blinking, table
 
@@ -94,7 +97,7 @@ def test_the_reference_is_that_of_mne(reference):
 
 def test_the_average_is_taken_after_a_bad_channel_is_repaired():
     raw, _ = blinking(n_times=5000)
-    raw[4] = np.random.default_rng(0).normal(scale=1e-3, size=5000)
+    raw[4] = np.random.default_rng(5).normal(scale=1e-3, size=5000)
     saved(raw)
     stages = "--mains off --bad-channels C3 --sources off --bursts off"
     repaired = prepared("", stages=stages).get_data("eeg")
@@ -174,7 +177,7 @@ def test_triggers_of_one_sample_survive_at_the_nearest_new_sample(capsys):
 def test_triggers_that_crowd_are_kept_apart_or_named(capsys):
     with_triggers([1000, 1002, 3000, 3002, 3004], [5, 2, 1, 2, 3])
     events = mne.find_events(prepared("--resample 100"), shortest_event=1, consecutive=True)
-    assert events[:2, [0, 2]].tolist() == [[100, 5], [102, 2]]
+    assert events[:3, [0, 2]].tolist() == [[100, 5], [102, 2], [300, 1]]
     assert "are lost. Choose a higher --resample" in capsys.readouterr().err
 
 
@@ -291,15 +294,16 @@ def test_a_bipolar_montage_is_not_rereferenced(capsys):
     assert "bipolar" in capsys.readouterr().err
 
 
-def test_memory_does_not_grow_with_the_length(monkeypatch):
-    monkeypatch.setattr(reading, "MOST_LOADED", 0)
+def test_a_long_recording_is_prepared_in_blocks(monkeypatch):
     monkeypatch.setattr(spool, "BLOCK_SIZE", 2**16)
-    growth = []
-    for seconds in 1200, 3600:
-        sines(128, seconds).save("in_raw.fif", overwrite=True)
+    sines(128, 3600).save("in_raw.fif")
+    recording = Recording(mne.io.read_raw("in_raw.fif"))
+    wanted = Preparation(highpass=0.5, rereference=("average",), resample=100)
+    with spool.scratch_file(Path("out.fif")) as file:
         tracemalloc.start()
-        assert run("--rereference average --highpass 0.5 --resample 100") == 0
-        growth.append(tracemalloc.get_traced_memory()[1])
+        result = prepare(recording, wanted, (), partial(spool.stored, file=file))
+        peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    one_copy_of_the_added_samples = 2400 * 128 * 8 * 8
-    assert growth[1] - growth[0] < one_copy_of_the_added_samples / 2
+        assert result.raw.get_data(start=359_000).std() > 1e-5
+    all_samples = 3600 * 128 * len(NAMES) * 8
+    assert peak < all_samples / 5

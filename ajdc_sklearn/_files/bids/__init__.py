@@ -1,12 +1,10 @@
 """BIDS: what a study says of its recordings, and the derivative that holds the cleaned ones."""
 
-from .changes import Changes
 from .dataset import finish_derivative, start_derivative
 from .entry import Entry
 from .layout import derived_name, is_study, study_recordings
 
 __all__ = [
-    "Changes",
     "Entry",
     "derived_name",
     "finish_derivative",

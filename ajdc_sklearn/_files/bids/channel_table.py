@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from ..._cleaning.channels.findings import LEFT_ALONE
-from ..recording import PER_VOLT, Recording, read_unit
-from .changes import Changes
+from ..recording import PER_VOLT, Changes, Recording, read_unit
 from .channel_rows import ELECTRODE_TYPES, MNE_TYPES, match_rows, mne_type
 from .layout import Sidecars
 from .text import MISSING, Metadata, Row, Table, as_cell, as_number

@@ -6,8 +6,7 @@ from pathlib import Path
 import mne
 
 from ..._types import Inst
-from ..recording import Recording
-from .changes import Changes
+from ..recording import Changes, Recording
 from .channel_rows import apply_channels
 from .derived_sidecars import write_sidecars
 from .events import apply_bad_segments, read_events

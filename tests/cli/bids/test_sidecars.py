@@ -4,7 +4,7 @@ import mne
 import pytest
 from numpy.testing import assert_allclose
 
-from ajdc_sklearn._files.bids import Changes
+from ajdc_sklearn._files.recording import Changes
 
 from ...cleaning.simulation import INFO, PLACES
 from .studies import (

@@ -12,7 +12,7 @@ import mne
 import numpy as np
 import pytest
 
-from ajdc_sklearn._files.bids import Changes
+from ajdc_sklearn._files.recording import Changes
 
 from ...cleaning.simulation import INFO
 from .studies import (
