@@ -12,7 +12,7 @@ from ._curves import busiest, excerpt, spectra, trace
 from ._scalp import channel_types
 
 _MOST_CHANNELS = 8
-_UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
+UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
 # No scalp potential reaches this many volts, so larger numbers are in some other unit.
 _LARGEST_SIGNAL = 0.1
 
@@ -53,15 +53,14 @@ def compare(
     freqs, old = spectra(before, sfreq)
     new = spectra(before.like(after.data), sfreq)[1]
     if picks is None:
-        change = np.abs(old - new)[alike].sum(axis=1)
-        picks = np.sort(alike[np.argsort(-change, kind="stable")[:_MOST_CHANNELS]])
+        picks = most_changed(old, new, alike)
 
     first, second = (np.array([trace(s, pick, sfreq) for pick in picks]) for s in (before, after))
     if start is None and duration is not None:
         seconds = check_number("duration", duration, above=0)
         # Magnitudes rather than squares, so that one electrode pop does not decide.
         start = busiest(np.abs(first - second).sum(axis=0), sfreq, seconds)
-    unit, scale = _UNITS.get(kind, ("units", 1.0))
+    unit, scale = UNITS.get(kind, ("units", 1.0))
     if first.std() > _LARGEST_SIGNAL:
         unit, scale = "units", 1.0
     return Comparison(
@@ -75,6 +74,12 @@ def compare(
         unit,
         scale,
     )
+
+
+def most_changed(before: np.ndarray, after: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """The channels whose spectra ``(n_channels, n_freqs)`` changed most, in their own order."""
+    change = np.abs(before - after)[among].sum(axis=1)
+    return np.sort(among[np.argsort(-change, kind="stable")[:_MOST_CHANNELS]])
 
 
 def _pick(channels: Any, names: list[str]) -> np.ndarray:

@@ -1,34 +1,42 @@
 """Turn signals of any length into curves that fit a picture."""
 
 import numpy as np
-from scipy.signal import periodogram
+from scipy.fft import rfft, rfftfreq
+from scipy.signal import get_window
 
 from .._arguments import check_number
 from .._signal.signal import Signal
 
 _BASELINE_SECONDS = 2.0
 _SEGMENT_SECONDS = 2.0
-_MOST_SEGMENTS = 300
+_MOST_SEGMENTS, _SEGMENTS_AT_ONCE = 300, 10
 
 
 def trace(signal: Signal, channel: int, sfreq: float) -> np.ndarray:
     """One channel without its offset and drift, the records end to end."""
-    block = max(2, round(_BASELINE_SECONDS * sfreq))
-    return np.concatenate([_level(record[channel], block) for record in signal.records()])
+    return np.concatenate([level(record[channel], sfreq) for record in signal.records()])
 
 
-def _level(samples: np.ndarray, block: int) -> np.ndarray:
-    """Subtract a line through the medians of blocks. Unlike a filter, it leaves blinks whole."""
-    samples = np.ascontiguousarray(samples, dtype=np.float64)
-    n_blocks = len(samples) // block
-    if n_blocks < 2:
-        return samples - np.median(samples)
-    blocks = samples[: n_blocks * block].reshape(n_blocks, block)
+def baseline_length(sfreq: float) -> int:
+    """The samples in each of the blocks by which :func:`level` follows the drift."""
+    return max(2, round(_BASELINE_SECONDS * sfreq))
+
+
+def level(samples: np.ndarray, sfreq: float) -> np.ndarray:
+    """Subtract a line through the medians of blocks, along the last axis.
+
+    Unlike a filter, it leaves blinks whole.
+    """
+    samples, block = np.ascontiguousarray(samples, dtype=np.float64), baseline_length(sfreq)
+    n_times = samples.shape[-1]
+    if (n_blocks := n_times // block) < 2:
+        return samples - np.median(samples, axis=-1, keepdims=True)
+    blocks = samples[..., : n_blocks * block].reshape(-1, n_blocks, block)
     # A prime stride keeps the medians quick, and out of step with the mains.
-    medians = np.median(blocks[:, :: 7 if block > 400 else 1], axis=1)
-    medians = np.pad(medians, (1, 2), mode="reflect", reflect_type="odd")
-    centres = (np.arange(-1, n_blocks + 2) + 0.5) * block
-    return samples - np.interp(np.arange(len(samples)), centres, medians)
+    medians = np.median(blocks[..., :: 7 if block > 400 else 1], axis=-1)
+    medians = np.pad(medians, [(0, 0), (1, 2)], mode="reflect", reflect_type="odd")
+    times, centres = np.arange(n_times, dtype=float), (np.arange(-1, n_blocks + 2) + 0.5) * block
+    return samples - np.reshape([np.interp(times, centres, row) for row in medians], samples.shape)
 
 
 def envelope(samples: np.ndarray, n_bins: int) -> tuple[np.ndarray, np.ndarray]:
@@ -65,24 +73,33 @@ def busiest(power: np.ndarray, sfreq: float, duration: float) -> float:
 
 
 def spectra(signal: Signal, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies, and each channel's density over segments spread evenly through the signal."""
-    records = signal.usable_records() or list(signal.records())
-    length = min(max(4, round(_SEGMENT_SECONDS * sfreq)), max(r.shape[1] for r in records))
+    """Frequencies, and each channel's density over segments spread evenly through the signal.
+
+    Of a recording on the disk, only those segments are read.
+    """
+    stacks = [part.stack for part in signal.parts()] or signal.stacks
+    length = min(max(4, round(_SEGMENT_SECONDS * sfreq)), max(each.shape[2] for each in stacks))
     segments = [
-        record[:, start : start + length]
-        for record in records
-        for start in range(0, record.shape[1] - length + 1, max(1, length // 2))
+        (stack, (slice(row, row + 1), slice(None), slice(start, start + length)))
+        for stack in stacks
+        for row in range(len(stack))
+        for start in range(0, stack.shape[2] - length + 1, max(1, length // 2))
     ]
     chosen = np.linspace(0, len(segments) - 1, min(len(segments), _MOST_SEGMENTS)).astype(int)
     ramp = np.arange(length) - (length - 1) / 2
-    total = 0.0
-    for batch in np.array_split(chosen, -(-len(chosen) // 20)):
-        stack = np.array([segments[index] for index in batch], dtype=np.float64)
-        stack -= (stack @ ramp / (ramp @ ramp))[..., None] * ramp
-        freqs, density = periodogram(stack, sfreq, window="hann")
-        total += density.sum(axis=0)
+    taper, total = get_window("hann", length), 0.0
+    # Each segment loses its mean and its slope, which is its projection on these two rows.
+    trends = np.array([np.full(length, length**-0.5), ramp / (np.linalg.norm(ramp) or 1)])
+    for batch in np.array_split(chosen, -(-len(chosen) // _SEGMENTS_AT_ONCE)):
+        places = (segments[index] for index in batch)
+        stack = np.concatenate([np.asarray(whole[at], dtype=np.float64) for whole, at in places])
+        stack -= stack @ trends.T @ trends
+        stack *= taper
+        coefficients = rfft(stack)
+        total += (coefficients.real**2 + coefficients.imag**2).sum(axis=0)
+    density = 2 * np.asarray(total) / (len(chosen) * sfreq * (taper @ taper))
     # The first and the last bin have half the weight of the others, and would show as dips.
-    return freqs[1:-1], np.asarray(total)[:, 1:-1] / len(chosen)
+    return rfftfreq(length, 1 / sfreq)[1:-1], density[:, 1:-1]
 
 
 def decibels(power: np.ndarray) -> np.ndarray:
