@@ -7,6 +7,9 @@ import mne
 import numpy as np
 from scipy import ndimage, signal
 
+from ajdc_sklearn._report.residual import BLINK, FEWEST_EVENTS, measure_residual
+from ajdc_sklearn._signal.signal import Signal
+
 from .recordings import MONTAGE, TEN_TWENTY, band_pass, read_eegmat, read_eegmmidb
 
 SFREQ = 160
@@ -89,15 +92,10 @@ def blinks_left(before: mne.io.BaseRaw, after: np.ndarray) -> float:
 
     Its power is that of the products of different blinks, to which the background adds nothing.
     """
-    if len(peaks := blink_times(before)) < 5:
+    if len(peaks := blink_times(before)) < FEWEST_EVENTS:
         return np.nan
-    windows = peaks[:, None] + np.arange(-SFREQ // 4, SFREQ // 4)
-
-    def power(samples: np.ndarray) -> float:
-        blinks = band_pass(samples, SFREQ, 1, 10, axis=1)[:, windows]
-        return float((blinks.sum(axis=1) ** 2).sum() - (blinks**2).sum())
-
-    return float(np.sqrt(max(power(after), 0) / power(before.get_data())))
+    signals, channels = (Signal(before.get_data().T), Signal(after.T)), np.arange(len(after))
+    return measure_residual(*signals, channels, peaks, SFREQ, BLINK).share_left()
 
 
 def mains_peak(samples: np.ndarray, sfreq: float = SFREQ, mains: float = 60) -> float:

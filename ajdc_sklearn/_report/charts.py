@@ -8,9 +8,11 @@ import numpy as np
 from .._optional import require
 from ..plot._curves import decibels, envelope, spacing
 
-_AXIS_HEIGHT = 20
+AXIS_HEIGHT = 20
 _LONGEST_LABEL = 14
 _MOST_BAR_LABELS = 10
+# About one for each pixel of a trace.
+_TRACE_BINS = 650
 
 
 def svg(width: int, height: int, label: str, body: str) -> str:
@@ -22,30 +24,32 @@ def svg(width: int, height: int, label: str, body: str) -> str:
 def spectrum_chart(freqs: np.ndarray, curves: dict[str, np.ndarray], size: tuple[int, int]) -> str:
     """Densities in decibels. The keys of ``curves`` are CSS classes."""
     (width, height), left, top = size, 44, 6
-    right, bottom = width - 26, height - _AXIS_HEIGHT
+    right, bottom = width - 26, height - AXIS_HEIGHT
     levels = decibels(np.array(list(curves.values())))
     high = levels.max() + 1
     low = min(levels.min() - 1, high - 12)
     body = ""
-    for tick in _ticks(low, high, max(3, height // 45)):
+    for tick in round_values(low, high, max(3, height // 45)):
         y = np.interp(tick, [low, high], [bottom, top])
         body += f'<path class="grid" d="M{left} {y:.0f}H{right}"/>'
-        body += _text(left - 4, y + 4, f"{tick:g} dB", "end")
+        body += text(left - 4, y + 4, f"{tick:g} dB", "end")
     x = np.interp(freqs, [0, freqs[-1]], [left, right])
     for style, level in zip(curves, levels, strict=True):
-        body += _path(x, np.interp(level, [low, high], [bottom, top]), f"{style} bold")
-    body += _axis(0, freqs[-1], left, right, bottom, "Hz")
+        body += path(x, np.interp(level, [low, high], [bottom, top]), f"{style} bold")
+    body += axis(0, freqs[-1], left, right, bottom, "Hz")
     return svg(width, height, "Power spectrum", body)
 
 
-def source_chart(samples: np.ndarray, sfreq: float, window: slice, style: str) -> str:
-    """An excerpt, above the whole time course with the excerpt's place marked."""
+def source_chart(
+    excerpt: np.ndarray, outline: np.ndarray, window: slice, n_times: int, sfreq: float, style: str
+) -> str:
+    """An excerpt, above the outline of the whole time course with the excerpt's place marked."""
     left, right = 10, 540
-    first, last = left + (right - left) * np.array([window.start, window.stop]) / len(samples)
-    body = _fitted_curve(samples[window], left, right, 4, 74, style, 330)
-    body += _axis(window.start / sfreq, window.stop / sfreq, left, right, 78, "s")
+    first, last = left + (right - left) * np.array([window.start, window.stop]) / n_times
+    body = _fitted_curve(excerpt, left, right, 4, 74, style, 330)
+    body += axis(window.start / sfreq, window.stop / sfreq, left, right, 78, "s")
     body += f'<rect class="mark" x="{first:.1f}" y="99" width="{max(last - first, 2):.1f}" '
-    body += 'height="30"/>' + _fitted_curve(samples, left, right, 101, 127, "whole", 265)
+    body += 'height="30"/>' + _fitted_curve(outline, left, right, 101, 127, "whole", len(outline))
     return svg(564, 130, "Time course", body)
 
 
@@ -59,7 +63,7 @@ def comparison_chart(
 ) -> str:
     """Stacked traces over the seconds of ``span``, with a scale bar."""
     left, right, row = (
-        20 + 6 * min(max(map(len, names)), _LONGEST_LABEL),
+        label_width(names),
         width - 74,
         max(36, 240 // len(names)),
     )
@@ -71,15 +75,15 @@ def comparison_chart(
     body = ""
     for style, traces in (("removed", before), ("kept", after)):
         for offset, samples in zip(offsets, traces, strict=True):
-            at, values = envelope(samples, 650 if len(samples) < 10_000 else 350)
+            at, values = envelope(samples, _TRACE_BINS)
             x = left + (right - left) * at / len(samples)
-            body += _path(x, offset - values * row / step, style)
+            body += path(x, offset - values * row / step, style)
     for offset, name in zip(offsets, names, strict=True):
-        body += _text(left - 6, offset + 4, _shorten(name, _LONGEST_LABEL), "end", name)
+        body += row_label(left, offset, name)
     body += f'<path class="scale" d="M{right + 8} {bottom - row - 8}v{row}"/>'
-    body += _text(right + 13, bottom - row / 2 - 4, f"{step:g} {unit}", "start")
-    body += _axis(span[0], span[1], left, right, bottom, "s")
-    return svg(width, bottom + _AXIS_HEIGHT, "Traces before and after", body)
+    body += text(right + 13, bottom - row / 2 - 4, f"{step:g} {unit}", "start")
+    body += axis(span[0], span[1], left, right, bottom, "s")
+    return svg(width, bottom + AXIS_HEIGHT, "Traces before and after", body)
 
 
 def bar_chart(names: Sequence[str], pattern: np.ndarray) -> str:
@@ -94,7 +98,7 @@ def bar_chart(names: Sequence[str], pattern: np.ndarray) -> str:
             f'<rect class="{"plus" if length > 0 else "minus"}" x="{zero + min(length, 0):.1f}" '
             f'y="{y + 0.15 * pitch:.1f}" width="{abs(length):.1f}" height="{0.7 * pitch:.1f}"/>'
         )
-        body += _text(59, y + pitch / 2 + 4, _shorten(names[row], 9), "end", names[row])
+        body += text(59, y + pitch / 2 + 4, shorten(names[row], 9), "end", names[row])
     return svg(130, 130, "Pattern by channel", body)
 
 
@@ -103,10 +107,10 @@ def _fitted_curve(
 ) -> str:
     at, values = envelope(samples, n_bins)
     y = bottom - (bottom - top) * (values - values.min()) / (np.ptp(values) or 1)
-    return _path(left + (right - left) * at / len(samples), y, style)
+    return path(left + (right - left) * at / len(samples), y, style)
 
 
-def _path(x: np.ndarray, y: np.ndarray, style: str) -> str:
+def path(x: np.ndarray, y: np.ndarray, style: str) -> str:
     """Whole steps of a quarter pixel, which take few characters."""
     points = np.rint(4 * np.c_[x, y]).astype(int)
     steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist())).replace(" -", "-")
@@ -114,26 +118,38 @@ def _path(x: np.ndarray, y: np.ndarray, style: str) -> str:
     return f'<path class="curve {style}" d="{start}l{steps or "0 0"}"/>'
 
 
-def _axis(low: float, high: float, left: int, right: int, y: int, unit: str) -> str:
-    ticks = _ticks(low, high, max(6, (right - left) // 60))
+def axis(
+    low: float, high: float, left: int, right: int, y: int, unit: str, whole_numbers: bool = False
+) -> str:
+    ticks = round_values(low, high, max(6, (right - left) // 60), whole_numbers)
     places = np.interp(ticks, [low, high], [left, right])
     marks = "".join(f"M{x:.0f} {y}v3" for x in places)
-    labels = "".join(_text(x, y + 14, f"{tick:g}") for x, tick in zip(places, ticks, strict=True))
+    labels = "".join(text(x, y + 14, f"{tick:g}") for x, tick in zip(places, ticks, strict=True))
     line = f'<path class="axis" d="M{left} {y}H{right}{marks}"/>'
-    return line + labels + _text(right + 4 + 3 * len(f"{ticks[-1]:g}"), y + 14, unit, "start")
+    return line + labels + text(right + 4 + 3 * len(f"{ticks[-1]:g}"), y + 14, unit, "start")
 
 
-def _ticks(low: float, high: float, count: int) -> np.ndarray:
-    locator = require("matplotlib.ticker", "plot").MaxNLocator(count, steps=[1, 2, 5, 10])
+def round_values(low: float, high: float, count: int, whole_numbers: bool = False) -> np.ndarray:
+    ticker = require("matplotlib.ticker", "plot")
+    locator = ticker.MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole_numbers)
     ticks = locator.tick_values(low, high)
     inside = ticks[(ticks >= low) & (ticks <= high)]
     return inside if inside.size else np.array([low])
 
 
-def _text(x: float, y: float, text: str, anchor: str = "middle", tip: str = "") -> str:
-    title = f"<title>{escape(tip)}</title>" if tip and tip != text else ""
-    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{escape(text)}{title}</text>'
+def text(x: float, y: float, words: str, anchor: str = "middle", tip: str = "") -> str:
+    title = f"<title>{escape(tip)}</title>" if tip and tip != words else ""
+    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{escape(words)}{title}</text>'
 
 
-def _shorten(name: str, length: int) -> str:
+def label_width(names: Sequence[str]) -> int:
+    """The margin that :func:`row_label` needs for these names."""
+    return 20 + 6 * min(max(map(len, names)), _LONGEST_LABEL)
+
+
+def row_label(left: float, y: float, name: str) -> str:
+    return text(left - 6, y + 4, shorten(name, _LONGEST_LABEL), "end", name)
+
+
+def shorten(name: str, length: int) -> str:
     return name if len(name) <= length else name[: length - 1] + "…"

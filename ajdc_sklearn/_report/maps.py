@@ -43,20 +43,21 @@ def scalp_maps(sensors: Sensors, mixing: np.ndarray, peak: float | None = None) 
     for field in fields.T:
         pixels = colours((field.clip(-1, 1) + 1) / 2, bytes=True)
         pixels[:, 3] = opacity
-        file = io.BytesIO()
-        require("matplotlib.image", "plot").imsave(
-            file,
-            pixels.reshape(_PIXELS, _PIXELS, 4),
-            format="png",
-            origin="upper",
-            metadata={"Software": None},
-        )
+        address = png_address(pixels.reshape(_PIXELS, _PIXELS, 4))
         maps.append(
-            f'<div class="map"><img alt="Map of the {sensors.kind} sensors" '
-            f'src="data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}">'
+            f'<div class="map"><img alt="Map of the {sensors.kind} sensors" src="{address}">'
             f'<svg viewBox="-118 -118 236 236"><use href="#head-{sensors.kind}"/></svg></div>'
         )
     return maps
+
+
+def png_address(pixels: np.ndarray) -> str:
+    """The data URL of an image ``(n_rows, n_columns, 4)`` of bytes."""
+    file = io.BytesIO()
+    require("matplotlib.image", "plot").imsave(
+        file, pixels, format="png", origin="upper", metadata={"Software": None}
+    )
+    return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
 def _reach(sensors: Sensors) -> float:

@@ -1,6 +1,5 @@
-"""The sections on what the cleaning did. Every text that comes from a file is escaped here."""
+"""The frame of a section, and the tables of what the stages did. Text from a file is escaped."""
 
-from collections.abc import Sequence
 from html import escape
 
 import numpy as np
@@ -8,18 +7,16 @@ import numpy as np
 from .._cleaning.cleaner import Cleaner
 from .._cleaning.engine.log import CleaningLog
 from .._cleaning.sources.scores import spared
-from .._signal.signal import Signal
-from ..plot._comparison import Comparison
 from ..plot._scalp import Sensors
-from .charts import comparison_chart, spectrum_chart
-from .effects import Event, Powers, locked_mean
 from .maps import scalp_maps
+from .powers import Powers
 
+LEGEND = '<b class="removed">before</b> and <b class="kept">after</b> cleaning'
 _STAGES = {
-    "mains": "Mains",
-    "sources": "Sources",
+    "mains": "Line noise",
+    "sources": "Artifact sources",
     "bursts": "Bursts",
-    "bad_channels": "Repair of channels",
+    "bad_channels": "Channel interpolation",
 }
 _MOST_SPANS = 40
 
@@ -39,39 +36,44 @@ def stage_findings(cleaner: Cleaner, log: CleaningLog) -> str:
     spans = log.end_to_end(log.unrecoverable)
     lines = ", ".join(f"{line:.1f}" for line in cleaner.mains_lines_)
     rows: dict[str, object] = {
-        "Mains": f"{cleaner.mains_:g} Hz, with lines at {lines} Hz" if lines else "none found"
+        "Line noise": f"{cleaner.mains_:g} Hz, removed at {lines} Hz" if lines else "none found"
     }
     rows |= {f"Bad channel {name}": why for name, why in cleaner.bad_channels_.items()} or {
         "Bad channels": "none found"
     }
     for name, seconds in log.dropout_seconds().items():
-        rows[f"Dropouts of {name}"] = f"saturated or stuck for {seconds:.1f} s"
+        rows[f"Dropouts in {name}"] = f"saturated or flat for {seconds:.1f} s"
     for name, repairs in log.interpolated_spans().items():
-        rows[f"Repair of {name}"] = f"interpolated at {_listed(repairs)}"
-    rows["Bursts"] = (
-        f"past repair for {np.diff(spans).sum():.1f} s, marked BAD_unrepaired at {_listed(spans)}"
+        rows[f"Channel {name}"] = f"interpolated at {_listed(repairs)}"
+    rows["Unrecoverable segments"] = (
+        f"{np.diff(spans).sum():.1f} s in all, annotated as BAD_unrepaired at {_listed(spans)}"
         if len(spans)
-        else "none past repair"
+        else "none"
     )
     if len(doubtful := log.end_to_end(log.doubtful)):
-        rows["Kept in doubt"] = (
-            f"large waves that repeat, at {_listed(doubtful)}. They may be seizures or discharges, "
-            "or else a rhythmic movement."
+        rows["Possible brain activity"] = (
+            f"Large, repeating waves were kept at {_listed(doubtful)}. They may be seizures or "
+            "epileptiform discharges, or else a rhythmic movement."
         )
     if (remover := cleaner.remover_) is not None:
         for name, scores in remover.scores_.items():
             for source in np.setdiff1d(spared(scores), remover.exclude_).tolist():
-                rows[f"Source {source}, kept in doubt"] = (
+                rows[f"Source {source}, kept as possible brain activity"] = (
                     f"{name}: {remover.reasons_[name][source]}"
                 )
     for key, stage in {
-        "Mains": cleaner.mains,
+        "Line noise": cleaner.mains,
         "Bad channels": cleaner.bad_channels,
-        "Bursts": cleaner.bursts,
+        "Burst removal": cleaner.bursts,
     }.items():
         if stage is None or stage is False:
             rows[key] = "turned off"
-    return section("stages", "What each stage found", "The sources are further down.", table(rows))
+    return section(
+        "stages",
+        "What each stage found",
+        "The artifact sources are listed further down.",
+        table(rows),
+    )
 
 
 def _listed(spans: np.ndarray) -> str:
@@ -92,70 +94,13 @@ def power_removed(powers: Powers, channels: np.ndarray, groups: list[Sensors]) -
         maps = scalp_maps(sensors, powers.by_channel(), peak=1)
         body += "<tr><th>On the scalp</th>" + "".join(f"<td>{each}</td>" for each in maps) + "</tr>"
     note = (
-        "As a share of the input's power in each band, measured on the samples. On the maps, white "
-        "is none of a channel's power, dark red all of it, and blue a gain."
+        "The percentage of the input's power in each band, summed over the channels. On the scalp "
+        "maps, white means that a channel lost no power, dark red that it lost all, and blue that "
+        "it gained some."
     )
     return section(
         "power",
         "Power removed",
         note,
         f'<div class="card"><table class="powers">{body}</table></div>',
-    )
-
-
-def comparison(shown: Comparison, back: Comparison | None, sfreq: float, top: float) -> str:
-    changed = not np.allclose(shown.before, shown.after, rtol=0, atol=1e-6 * shown.before.std())
-    caption = "The channels and the stretch that changed most" if changed else "An excerpt"
-    body = _traces_and_spectrum(shown, caption, "Mean spectrum", sfreq, top)
-    if back is not None:
-        panels = _traces_and_spectrum(
-            back, "The back of the head, at the same time", "Its spectrum", sfreq, top
-        )
-        body += f'<div id="posterior">{panels}</div>'
-    whole = (0, shown.before.shape[1] / sfreq)
-    far = comparison_chart(shown.channel_names, shown.before, shown.after, whole, shown.unit)
-    summary = "<summary>The channels that changed most, over the whole recording</summary>"
-    body += f'<details class="card">{summary}{far}</details>'
-    note = (
-        '<b class="removed">Before</b> and <b class="kept">after</b>. Offset and slow drift are '
-        "left out of every trace on this page, for display only."
-    )
-    return section("comparison", "Before and after", note, body)
-
-
-def locked_figure(
-    name: str,
-    event: Event,
-    peaks: np.ndarray,
-    signals: tuple[Signal, Signal],
-    sfreq: float,
-    names: Sequence[str],
-    alike: np.ndarray,
-    always: Sequence[int],
-    unit: tuple[str, float],
-) -> str:
-    """The means at the three strongest of the channels ``alike``, and at those in ``always``."""
-    before, after = (unit[1] * locked_mean(signal, peaks, sfreq, event) for signal in signals)
-    strongest = alike[np.argsort(-np.ptp(before[alike], axis=1), kind="stable")[:3]]
-    rows = list(dict.fromkeys([*strongest.tolist(), *always]))
-    chart = comparison_chart(
-        [names[row] for row in rows], before[rows], after[rows], event.span, unit[0], 520
-    )
-    left = np.linalg.norm(after[alike]) / (np.linalg.norm(before[alike]) or 1)
-    caption = f"Mean of {len(peaks)} {name}: {100 * left:.0f} % of it is left, background included"
-    return f'<figure class="half" id="{name}"><figcaption>{caption}</figcaption>{chart}</figure>'
-
-
-def _traces_and_spectrum(
-    shown: Comparison, caption: str, spectrum: str, sfreq: float, top: float
-) -> str:
-    names, window, unit = shown.channel_names, shown.window, shown.unit
-    span = (window.start / sfreq, window.stop / sfreq)
-    near = comparison_chart(names, shown.before[:, window], shown.after[:, window], span, unit)
-    band = shown.freqs <= top
-    curves = {"removed": shown.spectrum_before[band], "kept": shown.spectrum_after[band]}
-    return (
-        f'<div class="card panels"><figure class="wide"><figcaption>{caption}</figcaption>{near}'
-        f'</figure><figure class="narrow"><figcaption>{spectrum}, in dB re 1 {unit}²/Hz'
-        f"</figcaption>{spectrum_chart(shown.freqs[band], curves, (310, 280))}</figure></div>"
     )

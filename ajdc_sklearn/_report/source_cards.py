@@ -1,6 +1,5 @@
 """A card for each source, with the detectors' verdicts, and the sentence that sums them up."""
 
-from collections.abc import Sequence
 from html import escape
 
 import numpy as np
@@ -9,38 +8,36 @@ from .._cleaning.sources.remover import ArtifactRemover
 from .._cleaning.sources.scores import found_by
 from .._separation.separator import Separator
 from .._signal.signal import Signal
-from ..plot._curves import busiest, excerpt, spectra, trace
+from ..plot._curves import spectra
+from ..plot._fitted import Fitted
 from ..plot._scalp import Sensors
 from .charts import bar_chart, source_chart, spectrum_chart
 from .choices import tick_box
 from .maps import scalp_maps
+from .overview import survey_sources
+from .timeline import without_drift
+from .view import View
 
-EXCERPT_SECONDS = 10.0
-_DETECTORS = {"eog": "eyes", "ecg": "heart", "line": "line noise", "aux": "reference"}
+_DETECTORS = {"eog": "ocular", "ecg": "cardiac", "line": "line noise", "aux": "reference channel"}
 
 
 def source_cards(
-    remover: ArtifactRemover,
-    separator: Separator,
-    sources: Signal,
-    patterns: np.ndarray,
-    names: Sequence[str],
-    groups: list[Sensors],
-    window: slice,
-    top: float,
-    ticks: bool,
+    view: View, fitted: Fitted, sources: Signal, groups: list[Sensors], window: slice, ticks: bool
 ) -> dict[str, list[str]]:
-    """The removed ones, and the kept ones. ``patterns`` has a row for each of ``names``."""
-    sfreq, removed = separator.sfreq_, remover._excluded()
-    maps = [scalp_maps(sensors, patterns) for sensors in groups]
+    """The removed ones, each where it is largest, and the kept ones in the samples ``window``."""
+    remover, separator = fitted.remover, fitted.separator
+    sfreq, names, top = view.sfreq, view.names, view.top
+    maps = [scalp_maps(sensors, view.patterns) for sensors in groups]
     freqs, densities = spectra(sources, sfreq)
+    outlines, windows = survey_sources(view, sources, fitted.removed)
+    in_window = without_drift(sources, window.start, window.stop, sfreq)
     cards: dict[str, list[str]] = {"removed": [], "kept": []}
-    for source, pattern in enumerate(patterns.T):
-        fate = "removed" if source in removed else "kept"
-        samples, shown = trace(sources, source, sfreq), window
-        if fate == "removed":
-            start = busiest(np.abs(samples), sfreq, EXCERPT_SECONDS)
-            shown = excerpt(sources, sfreq, start, EXCERPT_SECONDS)
+    for source, pattern in enumerate(view.patterns.T):
+        fate, shown, excerpt = "kept", window, in_window[source]
+        if source in windows:
+            fate, shown = "removed", windows[source]
+            excerpt = without_drift(sources.pick([source]), shown.start, shown.stop, sfreq)[0]
+        course = source_chart(excerpt, outlines[source], shown, view.n_times, sfreq, fate)
         picture = "".join(of_type[source] for of_type in maps) or bar_chart(names, pattern)
         density = {fate: densities[source, freqs <= top]}
         share = percent(separator.explained_variance_ratio_[source])
@@ -50,7 +47,7 @@ def source_cards(
             f"{share} of the variance · strongest at {escape(names[np.abs(pattern).argmax()])}"
             f'</small></h3><div class="panels"><div class="pattern">{picture}</div>'
             f'<div class="narrow">{spectrum_chart(freqs[freqs <= top], density, (270, 130))}</div>'
-            f'<div class="wide">{source_chart(samples, sfreq, shown, fate)}</div></div>'
+            f'<div class="wide scrolls">{course}</div></div>'
             f"{_verdict(remover, source)}</article>"
         )
     return cards
@@ -59,7 +56,7 @@ def source_cards(
 def source_summary(remover: ArtifactRemover, separator: Separator) -> str:
     removed, total = remover._excluded(), len(separator.components_)
     if not len(removed):
-        return f"<b>Nothing was removed</b> as a source: all {total} sources were kept."
+        return f"<b>No source was removed</b>: all {total} were kept."
     causes: dict[str, list[str]] = {}
     for source in removed:
         cause = (
@@ -70,9 +67,9 @@ def source_summary(remover: ArtifactRemover, separator: Separator) -> str:
     share = percent(separator.explained_variance_ratio_[removed].sum())
     local = remover.removal == "local"
     return (
-        f"<b>Removed {len(removed)} of {total} sources</b>, holding {share} of the variance in "
+        f"<b>Removed {len(removed)} of {total} sources</b>, with {share} of the variance in "
         f"the fitted band: {listing}."
-        + " Each was taken out only where it stood above its own background."
+        + " Each was removed only at the times when it exceeded its baseline."
         * local
     )
 

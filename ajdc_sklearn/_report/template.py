@@ -25,7 +25,7 @@ h2 { font-size: 19px; margin: 32px 0 4px }
 h3 { font-size: 15px; margin: 0 }
 p { margin: 4px 0 10px }
 a { color: var(--kept) }
-nav a { margin-right: 16px }
+nav { display: flex; flex-wrap: wrap; gap: 0 16px }
 .note, small, figcaption { color: var(--faint); font-size: 13px; font-weight: normal }
 small { margin-left: 8px }
 .card { background: #fff; border: 1px solid var(--rule); border-radius: 8px;
@@ -52,6 +52,15 @@ text { font-size: 11px; fill: var(--faint) }
 .curve.kept { stroke: var(--kept) }
 .curve.removed { stroke: var(--removed) }
 .curve.whole { stroke: #8793a0; stroke-width: 5 }
+.curve.error { stroke: none; opacity: .2 }
+.curve.error.kept { fill: var(--kept) }
+.curve.error.removed { fill: var(--removed) }
+image { image-rendering: pixelated }
+.frame { fill: none; stroke: #8793a0 }
+.row { fill: transparent }
+.row:hover { stroke: #333 }
+.lost { fill: var(--removed) }
+.marked { fill: #5d6772 }
 .grid { stroke: var(--rule) }
 .axis { stroke: #8793a0 }
 .scale { stroke: #333; stroke-width: 2 }
@@ -65,9 +74,22 @@ th, td { text-align: left; vertical-align: top; padding: 2px 16px 2px 0; font-we
 th { color: var(--faint); min-width: 5em }
 .score { white-space: nowrap; font-variant-numeric: tabular-nums }
 summary { cursor: pointer; color: var(--faint); font-size: 13px }
-.half { flex: 1 1 440px; max-width: 620px }
+.half { flex: 1 1 400px; max-width: 520px; align-self: start }
+.tiles { display: grid; gap: 16px 20px;
+  grid-template-columns: repeat(auto-fill, minmax(min(320px, 100%), 1fr)) }
+figcaption b { color: #1c232b }
+.scrolls { overflow-x: auto; min-width: 0 }
+.scrolls > svg { min-width: 520px }
+#comparison .scrolls > svg { min-width: 640px }
+#map svg { min-width: 900px }
+.trials td + td, .trials th + th { text-align: right; font-variant-numeric: tabular-nums }
+.trials td + td { white-space: nowrap }
+.trials th { min-width: 0; overflow-wrap: normal }
+.trials small { display: inline-block; width: 3.6em; margin: 0 }
+.pooled td { border-top: 1px solid var(--rule); font-style: italic }
 .powers td, .powers tr:first-child th { text-align: center; width: 140px; padding-right: 4px }
 .powers td { font-variant-numeric: tabular-nums }
+.powers th { overflow-wrap: normal }
 .powers .map { width: 140px }
 .card:has(table) { overflow-x: auto }
 .tick { float: right; cursor: pointer; font-size: 14px }
@@ -75,9 +97,18 @@ footer { position: sticky; bottom: 0; background: #fff; border: 1px solid var(--
   border-radius: 8px 8px 0 0; padding: 4px 16px 10px; box-shadow: 0 -2px 8px #0002 }
 footer code { white-space: pre-wrap; user-select: all; font-size: 13px }
 .batch td { border-top: 1px solid var(--rule); padding: 5px 16px 5px 0 }
-.batch td:nth-child(2) { white-space: nowrap }
-.batch td:first-child { min-width: 16em }
+.batch th { overflow-wrap: normal; vertical-align: bottom }
+.batch td { white-space: nowrap }
+.batch td:first-child, .batch td:last-child { white-space: normal; min-width: 12em }
+.batch td:last-child { min-width: 19em }
+.batch td.names { white-space: normal; min-width: 7em }
+.batch tr:target { background: #fff6dc }
+.dot { fill: var(--kept); fill-opacity: .65 }
+.dot.flagged { fill: var(--removed); fill-opacity: .9 }
+a:hover .dot, a:focus .dot { stroke: #1c232b; stroke-width: 2 }
+.median { stroke: #5d6772; stroke-dasharray: 3 3 }
 .doubtful td:nth-child(2), .doubtful td:nth-child(2) a { color: var(--removed); font-weight: bold }
+@media (max-width: 480px) { .trials small { display: none } .card { padding: 10px } }
 </style>
 </head>
 <body>

@@ -1,58 +1,16 @@
 """The report, as Chromium shows it from a local file."""
 
 import shlex
-import shutil
 import subprocess
 import sys
 
 import mne
 import numpy as np
-import pytest
-from playwright.sync_api import sync_playwright
 
 from ajdc_sklearn import AJDC, ArtifactRemover, Cleaner, make_mixture
-from ajdc_sklearn._report import render_report
 
 NAMES = ["Fp1.", "Fp2.", "T7..", "C3..", "C4..", "T8..", "O1..", "O2.."]
 MARKUP = ["<img src=x>", '"><b id=x>', "</svg><i>", "$title &lt;", "</title><script>x()</script>"]
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        pytest.skip("No chromium on PATH; install it to test the report in a browser.")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Open a report. It must give no error and no request, and hold only finite numbers."""
-    page, trouble, file = browser.new_page(offline=True), [], tmp_path / "report.html"
-    page.on("console", lambda message: trouble.append(message.text))
-    page.on("pageerror", lambda error: trouble.append(error))
-    page.on("request", lambda r: r.url.startswith(("data:", file.as_uri())) or trouble.append(r))
-
-    def show(remover, before, title="rest.edf", settings=None, command=None):
-        after = remover.clean(before)
-        html = render_report(
-            remover, before, after, title=title, settings=settings or {}, command=command
-        )
-        file.write_text(html, encoding="utf-8")
-        page.goto(file.as_uri())
-        page.evaluate("Promise.all([...document.images].map(image => image.decode()))")
-        assert not trouble
-        assert page.evaluate(
-            "[...document.querySelectorAll('.curve')].every(c => c.getBBox().width < 4000)"
-        )
-        return page
-
-    yield show
-    page.close()
 
 
 def blinking(names=NAMES, duration=40):
@@ -75,7 +33,7 @@ def test_every_source_is_shown_and_the_removal_explained(show):
         assert cards.locator(part).count() == 8
     assert remover.reasons_["eog"][0] in cards.first.inner_text()
     assert f"{remover.scores_['eog'][0]:.2f}" in cards.first.inner_text()
-    assert "eyes (0); chosen in the settings (5)" in page.inner_text("#summary")
+    assert "ocular (0); chosen in the settings (5)" in page.inner_text("#summary")
     assert page.locator("#settings tr").inner_text().split() == ["window", "1.0"]
 
     front, back = cards.first.locator("img").evaluate(
@@ -106,8 +64,8 @@ def test_epochs_with_nothing_removed_and_a_bad_channel(show):
     raw.info["bads"] = ["C3.."]
     epochs = mne.make_fixed_length_epochs(raw, 1.5, preload=True, verbose="error")
     page = show(ArtifactRemover(AJDC()).fit(epochs), epochs)
-    assert "Nothing was removed" in page.inner_text("#summary")
-    assert "left as they were: C3.." in page.inner_text("body")
+    assert "No source was removed" in page.inner_text("#summary")
+    assert "not cleaned: C3.." in page.inner_text("body")
     assert page.locator("#kept article").count() == 7
 
 
@@ -149,7 +107,7 @@ def test_every_stage_is_shown_and_ticks_change_only_the_sources_of_the_command(s
     page = show(Cleaner().fit(raw), raw, command=words)
     assert f"Bad channel {MARKUP[4]}" in page.inner_text("#stages")
     assert "50 Hz" in page.inner_text("#stages")
-    cells = page.locator("#power tr", has_text="Mains").locator("td").all_inner_texts()
+    cells = page.locator("#power tr", has_text="Line noise").locator("td").all_inner_texts()
     assert float(cells[0][:-2]) < 1 < 50 < float(cells[-1][:-2])
     assert "Mean of 11 blinks" in page.inner_text("#blinks")
     assert "O1" in page.inner_text("#posterior")
