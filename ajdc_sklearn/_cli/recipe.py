@@ -9,9 +9,8 @@ from .. import AJDC, ArtifactRemover, Cleaner, CleaningLog
 from .._cleaning.auxiliary import listed
 from .._cleaning.sources.exclusion import CLEANING_FMAX
 from .._cleaning.sources.scores import found_by
-from .._signal.probing import probe
-from .._signal.reading import as_signal
 from .._types import Inst
+from .power import power_findings
 
 Model: TypeAlias = Cleaner | ArtifactRemover
 _SHORTEST_SECONDS = 0.25
@@ -99,8 +98,8 @@ def findings(
         if name not in cleaned
     }
     others |= {name: "a reference" for name in others if name in listed(model.references)}
-    share = _power_removed(*_powers(before, after, log, cleaned))
-    return {"channels": cleaned, "other_channels": others, "power_removed": share} | found
+    powers = power_findings(before, after, log, cleaned)
+    return {"channels": cleaned, "other_channels": others} | powers | found
 
 
 def describe(found: dict[str, Any]) -> list[str]:
@@ -108,41 +107,29 @@ def describe(found: dict[str, Any]) -> list[str]:
     lines = [f"{len(found['channels'])} channels, {facts['seconds']:g} s at {facts['sfreq']:g} Hz"]
     if sources := found.get("sources"):
         count = f"{len(sources['removed'])} of {sources['count']}"
-        lines[0] += f"; removed {count} sources ({sources['removal']})"
+        lines[0] += f"; removed {count} sources"
+        if sources["removed"] and sources["removal"] == "local":
+            lines[0] += ", only where they exceed their baseline"
     for reason in dict.fromkeys(found["other_channels"].values()):
         names = (name for name, why in found["other_channels"].items() if why == reason)
-        lines.append(f"left as they were ({reason}): {', '.join(names)}")
+        lines.append(f"not cleaned ({reason}): {', '.join(names)}")
     if (mains := found.get("mains")) and mains["lines"]:
         peaks = ", ".join(f"{line:.1f}" for line in mains["lines"])
-        lines.append(f"mains: {mains['frequency']:g} Hz, with lines at {peaks} Hz")
+        lines.append(f"line noise: {mains['frequency']:g} Hz, removed at {peaks} Hz")
     lines += [f"bad channel {name}: {why}" for name, why in found.get("bad_channels", {}).items()]
     for name, seconds in found.get("dropouts", {}).items():
-        lines.append(f"channel {name}: saturated or stuck for {seconds:.1f} s")
+        lines.append(f"channel {name}: saturated or flat for {seconds:.1f} s")
     for name, spans in found.get("interpolated", {}).items():
         lines.append(f"channel {name}: interpolated for {np.diff(spans).sum():.1f} s")
     for source in sources["removed"] if sources else ():
         lines.append(f"source {source['index']}: {'; '.join(source['reasons'])}")
     if (bursts := found.get("bursts")) and bursts["unrepaired"]:
-        lines.append(f"past repair, marked BAD_unrepaired: {bursts['unrepaired_seconds']:.1f} s")
+        seconds = bursts["unrepaired_seconds"]
+        lines.append(f"unrecoverable segments, annotated as BAD_unrepaired: {seconds:.1f} s")
     if bursts and (kept := bursts["kept_repeating"]):
-        lines.append(f"large, repeating waves, kept in doubt: {np.diff(kept).sum():.1f} s")
+        seconds = np.diff(kept).sum()
+        lines.append(f"large, repeating waves, kept as possible brain activity: {seconds:.1f} s")
     return lines
-
-
-def _powers(
-    before: Inst, after: Inst, log: CleaningLog | None, channels: list[str]
-) -> list[np.ndarray]:
-    """The power of each channel before and after, on stretches from all over the recording."""
-    if log is None:
-        signals = (as_signal(each, tuple(channels)) for each in (before, after))
-        return [probe(signal, 2**12, n_blocks=12).var(axis=1) for signal in signals]
-    powers = [each.sum(axis=1)[np.isin(log.channels, channels)] for each in log.band_power.values()]
-    return [powers[0], powers[-1]]
-
-
-def _power_removed(old: np.ndarray, new: np.ndarray) -> float:
-    """The share of the median channel's power that was removed."""
-    return round(float(np.median(1 - new[old > 0] / old[old > 0])), 3) if old.any() else 0.0
 
 
 def _reasons(remover: ArtifactRemover, source: int) -> list[str]:

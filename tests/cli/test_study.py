@@ -194,5 +194,5 @@ def test_a_repair_for_a_time_and_a_seizure_are_listed_everywhere(capsys):
     assert_allclose(record["bursts"]["kept_repeating"], [[30, 39]], atol=0.3)
     assert "as in a seizure" in record["doubts"][0]
     assert "C3: interpolated for 10.0 s" in printed
-    assert "kept in doubt" in printed
+    assert "kept as possible brain activity" in printed
     assert "interpolated at 5.0-15.0 s" in Path("out.html").read_text("utf-8")
