@@ -40,3 +40,4 @@ Output: TypeAlias = Any
 Estimator: TypeAlias = Any
 Info: TypeAlias = Any
 Inst: TypeAlias = Any
+Annotations: TypeAlias = Any

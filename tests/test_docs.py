@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 from glob import glob
 from itertools import pairwise
 from pathlib import Path
@@ -16,6 +17,7 @@ from .simulated_files import as_text, blinking, table
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+SIMULATED = [page for page in PAGES if page != "tutorial.md"]
 RECORDINGS = (".fif", ".edf", ".bdf", ".set", ".vhdr", ".csv")
 OUTPUT_FLAGS = ("-o", "--output", "--report")
 
@@ -69,20 +71,42 @@ def anchors(path):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run_python(page):
     namespace = {"__name__": "__main__"}
     for block in blocks(page, "python"):
         exec(compile(block, page, "exec"), namespace)
-    assert any(name != "__builtins__" for name in namespace.keys() - {"__name__"})
+    return namespace
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+@pytest.mark.parametrize("page", [page for page in SIMULATED if blocks(page, "python")])
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run_python(page).keys() - {"__name__", "__builtins__"}
+
+
+def test_the_tutorial_finds_the_visual_response_in_real_recordings(
+    recordings, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    Path("raw").mkdir()
+    for name in set(re.findall(r"S\d{3}R\d\d\.edf", PAGES["tutorial.md"].read_text("utf-8"))):
+        shutil.copy(recordings.DATA / "eegmmidb" / name, "raw")
+    for words in commands("tutorial.md"):
+        assert main(words) == 0
+    result = run_python("tutorial.md")
+    erp = result["grand_average"].copy().pick(["PO7", "PO8"])
+    before, after = (erp.copy().crop(*span).data.std() for span in [(-0.2, 0), (0.1, 0.5)])
+    assert after > 3 * before
+    assert sum(evoked.nave for evoked in result["averages"]) > 80
+    assert "The 3 recordings" in Path("clean/methods.txt").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", [page for page in SIMULATED if commands(page)])
 def test_the_commands_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for words in commands(page):
-        assert main(supply_inputs(words)) == 0, words
+        # The README must work as pasted, so it gets no recordings but those that it makes.
+        assert main(words if page == "README.md" else supply_inputs(words)) == 0, words
         for flag, output in pairwise(words):
             assert flag not in OUTPUT_FLAGS or Path(output).exists(), words
 

@@ -106,7 +106,7 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
     add("--not-eeg", nargs="+", default=(), metavar="NAME", help="leave these as they are")
     add("--sfreq", type=_hertz, metavar="HZ", help="a table's rate (default: from its timestamps)")
     add("--time-column", metavar="NAME", help="a table's timestamps (default: found by name)")
-    add("--unit", choices=["V", "mV", "uV", "nV"], help="a table's unit (default: uV)")
+    add("--unit", choices=["V", "mV", "uV", "nV"], help="the unit, if the file has none (uV)")
     add("--decimal", choices=["point", "comma"], help="a table's decimal mark, if ambiguous")
     add("--encoding", type=_encoding, help="the encoding of text, if not UTF-8 or UTF-16")
 

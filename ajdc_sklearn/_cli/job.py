@@ -21,7 +21,7 @@ from .._files.staging import Guard, staged
 from .._files.writing import check_format, write_recording
 from .._preparation.montage import place_electrodes, read_montage
 from .._preparation.steps import Preparation, prepare
-from .._types import Inst
+from .._types import Annotations, Inst
 from .messages import in_command_terms
 from .progress import Progress
 from .recipe import Model, describe, findings, make_model
@@ -106,7 +106,8 @@ class _Job:
             if task.model is not None:
                 save(model, drafts[-2])
             if task.report is not None:
-                page = self._report(model, recording.raw, cleaned.raw, log, record)
+                events = entry.events() if entry else None
+                page = self._report(model, recording.raw, cleaned.raw, log, record, events)
                 drafts[1].write_text(page, encoding="utf-8", errors="replace")
             record["warnings"] = _messages(self.caught)
             drafts[-1].write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
@@ -149,8 +150,7 @@ class _Job:
         """The cleaned recording, the log, and what was found."""
         self.progress.stage = "cleaning"
         before = recording.raw
-        keep = [] if self.task.report is None else ["mains"]
-        after, log = self.scratch.enter_context(cleaned_raw(model, before, self.task.output, keep))
+        after, log = self.scratch.enter_context(cleaned_raw(model, before, self.task.output))
         found = _facts(recording) | findings(model, before, after, log, recording.roles)
         untouched = list(found["other_channels"])
         if self.arguments.model is not None:
@@ -170,7 +170,13 @@ class _Job:
         return prepare(cleaned, self._options(Preparation), unusable, store)
 
     def _report(
-        self, model: Model, before: Inst, after: Inst, log: CleaningLog | None, record: Record
+        self,
+        model: Model,
+        before: Inst,
+        after: Inst,
+        log: CleaningLog | None,
+        record: Record,
+        events: Annotations | None,
     ) -> str:
         from .._report import render_report
 
@@ -190,6 +196,8 @@ class _Job:
             command=repeat_command(task, arguments, model),
             notes=_messages(self.caught),
             log=log,
+            events=events,
+            methods=record["methods"],
         )
 
     def _options(self, kind: type[_Options]) -> _Options:

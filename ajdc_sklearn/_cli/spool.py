@@ -1,7 +1,7 @@
 """Keep the samples of a long recording in a scratch file, so that its length costs no memory."""
 
 import tempfile
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -18,16 +18,16 @@ from .recipe import Model
 
 @contextmanager
 def cleaned_raw(
-    model: Model, before: Inst, output: Path, keep: Collection[str]
+    model: Model, before: Inst, output: Path
 ) -> Iterator[tuple[Inst, CleaningLog | None]]:
-    """The result of ``model.clean``, and a Cleaner's log, which is to ``keep`` some artifacts.
+    """The result of ``model.clean``, and a Cleaner's log.
 
     If ``before`` lies on its disk, so does the result, while it is in use.
     """
 
     def clean(build: Callable[..., Inst]) -> tuple[Inst, CleaningLog | None]:
         if isinstance(model, Cleaner):
-            return model._clean_with_log(before, build, keep)
+            return model._clean_with_log(before, build, ())
         return build(*model._clean(before)), None
 
     if before.preload:

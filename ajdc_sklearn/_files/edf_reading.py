@@ -20,10 +20,9 @@ from .channel_names import type_by_name
 from .edf_file import EdfFile, Fields, holds_notes, number, open_edf, to_integers
 from .lazy_raw import LazyRaw
 from .recording import BLOCK_SIZE, GAP, PER_VOLT, ReadOptions, Recording, Unit, distinct, read_unit
+from .triggers import STATUS_CODES
 
 _NOTE = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\0]*)")
-# BioSemi's status word holds the triggers in its low 16 bits. The others tell of the amplifier.
-_TRIGGER_BITS = 2**16 - 1
 # A filter is spelled in many ways: "HP:0.5Hz", "hp 0,5", "HighPass: 10 s" or "LP=1kHz".
 _FILTER = r"(?<![a-z])(?:{})[\s:=]*(\d*[.,]?\d+(?:e-?\d+)?)\.?\s*(khz|s(?:ec)?(?![a-z]))?"
 _HIGHPASS, _LOWPASS = "hpf?|high.?pass|low.?cut|lff|tc", "lpf?|low.?pass|high.?cut|hff"
@@ -121,7 +120,7 @@ def _read_samples(
         values = digits * (step / units[row].scale)
         values += (low - least * step) / units[row].scale
         if _is_status(file, signal):
-            values = digits & _TRIGGER_BITS
+            values = digits % STATUS_CODES
         elif types[row] == "stim":
             whole = np.rint(values)
             values = np.where(np.abs(values - whole) <= min(abs(step), 0.25), whole, values)

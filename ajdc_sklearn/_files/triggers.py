@@ -9,8 +9,11 @@ from .._types import Inst
 
 # Seconds that are read at once. Most formats read all channels to give one.
 _BLOCK_SECONDS = 30
-# A channel that changes in a greater share of its samples holds a signal or a counter, no events.
-_MOST_CHANGES = 0.1
+# A channel with more onsets in a second, on average, is a counter or an analog signal.
+_MOST_PER_SECOND = 25
+_COMBINED = ("STI101", "STI 014")
+# BioSemi's Status holds the triggers in its low 16 bits. The others tell of the amplifier.
+STATUS_CODES = 2**16
 
 
 class Runs(NamedTuple):
@@ -37,22 +40,34 @@ def read_runs(raw: Inst, row: int) -> Runs:
     return Runs(np.concatenate(starts)[merged.starts], merged.codes)
 
 
-def trigger_events(raw: Inst) -> list[tuple[int, int]]:
-    """The sample and the code of each trigger that no annotation marks already.
+def read_triggers(raw: Inst, row: int) -> list[tuple[int, int]]:
+    """The sample and the code of each step of a stimulus channel to another code than its rest.
 
-    A code counts from the level at which its channel rests: the inputs of a BioSemi that are not
-    connected stay high, and would add 65280 to every code.
+    The inputs of a BioSemi that are not connected stay high, and would add 65280 to every code.
     """
-    annotated = np.rint((raw.annotations.onset - raw.first_time) * raw.info["sfreq"])
-    events: list[tuple[int, int]] = []
-    for row in mne.pick_types(raw.info, stim=True, exclude=()):
-        starts, values = read_runs(raw, row)
-        if (values % 1).any() or len(starts) > _MOST_CHANGES * raw.n_times:
-            continue
-        codes = values.astype(np.int64)
-        always_high = np.bitwise_and.reduce(codes)
-        if always_high in codes and codes.min() >= 0:
-            codes = codes - always_high
-        is_new = (codes != 0) & ~np.isin(starts, annotated)
-        events += zip(starts[is_new].tolist(), codes[is_new].tolist(), strict=True)
-    return sorted(set(events))
+    starts, values = read_runs(raw, row)
+    if is_status := raw.ch_names[row] == "Status":
+        changes, values = runs_of(values % STATUS_CODES)
+        starts = starts[changes]
+    if (values % 1).any():
+        return []
+    codes = values.astype(np.int64)
+    if is_status and codes.min() == np.bitwise_and.reduce(codes):
+        codes -= codes.min()
+    is_onset = (codes != 0) & (starts > 0)
+    if is_onset.sum() > _MOST_PER_SECOND * raw.n_times / raw.info["sfreq"]:
+        return []
+    return list(zip(starts[is_onset].tolist(), codes[is_onset].tolist(), strict=True))
+
+
+def trigger_rows(raw: Inst) -> list[int]:
+    """The stimulus channels; or only the one that sums a system's single trigger lines."""
+    rows = mne.pick_types(raw.info, stim=True, exclude=()).tolist()
+    return [row for row in rows if raw.ch_names[row] in _COMBINED][:1] or rows
+
+
+def trigger_events(raw: Inst) -> list[tuple[int, int]]:
+    """The triggers of all channels that no annotation marks already."""
+    annotated = set(np.rint((raw.annotations.onset - raw.first_time) * raw.info["sfreq"]))
+    found = {event for row in trigger_rows(raw) for event in read_triggers(raw, row)}
+    return sorted((sample, code) for sample, code in found if sample not in annotated)

@@ -6,7 +6,7 @@ from html import escape
 from .._cleaning.cleaner import Cleaner
 from .._cleaning.engine.log import CleaningLog
 from .._cleaning.sources.remover import ArtifactRemover
-from .._types import Inst
+from .._types import Annotations, Inst
 from ..plot._comparison import most_changed
 from ..plot._scalp import locate
 from . import sections
@@ -34,12 +34,15 @@ def render_report(
     command: Sequence[str] | None = None,
     notes: Sequence[str] = (),
     log: CleaningLog | None = None,
+    events: Annotations | None = None,
+    methods: str = "",
 ) -> str:
     """The HTML page for a fitted model, and an MNE object before and after it.
 
     ``command`` repeats the run, once the indices of the sources to remove are appended.
     ``notes`` are the run's warnings. ``log`` is a Cleaner's, if it is at hand; it need not keep
-    any artifact. A Raw that is not preloaded is read in blocks.
+    any artifact. A Raw that is not preloaded is read in blocks. ``events`` are a study's, and
+    ``methods`` are paragraphs for a paper.
     """
     if isinstance(model, Cleaner) and log is None:
         log = model.inspect(before)
@@ -57,7 +60,7 @@ def render_report(
     powers = measure_powers(view) if log is None else logged_powers(log)
     body += sections.power_removed(powers, view.alike, groups)
     body += comparison_section(view, chosen, overview)
-    body += erp_section(view, read_events(before))
+    body += erp_section(view, read_events(before, events))
     body += locked_section(view)
     summary, footer = "No sources were separated.", ""
     if (fitted := view.fitted) is not None and view.sources is not None:
@@ -72,6 +75,10 @@ def render_report(
             body += sections.section(fate, f"{fate.title()} sources", text, listing)
         summary = source_summary(fitted.remover, fitted.separator)
         footer = command_bar(command, fitted.removed.tolist()) if command else ""
+    if methods:
+        text = "".join(f"<p>{escape(part)}</p>" for part in methods.split("\n\n"))
+        note = "For a paper. The figures above show the cleaning alone, before any later step."
+        body += sections.section("methods", "Methods", note, f'<div class="card">{text}</div>')
     body += sections.section("settings", "Settings", "", sections.table(settings))
     return render_page(
         title,

@@ -142,7 +142,10 @@ def test_a_bids_study_becomes_a_derivative_that_mne_bids_reads(kind, capsys):
         json.loads((root / "dataset_description.json").read_text())["DatasetType"] == "derivative"
     )
     found = {row["recording"][:6]: row["mains_hz"] for row in summary(root)}
-    assert found == {"sub-01": "50.0", "sub-02": ""}
+    assert found == {"sub-01": "50.0", "sub-02": "50.0"}
+    (warning,) = [line for line in capsys.readouterr().err.splitlines() if "line noise" in line]
+    assert "sub-02" in warning
+    assert "at 60 Hz, but the recording has it at 50 Hz" in warning
 
     back = mne_bids.read_raw_bids(path.update(subject="01", root=root, description="clean"))
     assert (back.info["bads"], back.info["line_freq"]) == (["T7"], 50)
