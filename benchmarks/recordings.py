@@ -122,3 +122,22 @@ def arithmetic(person: int) -> tuple[np.ndarray, np.ndarray]:
     samples = signal.resample_poly(np.array(minutes), 1, 4, axis=2)
     epochs = samples.reshape(2, 19, 30, 250).swapaxes(1, 2).reshape(60, 19, 250)
     return epochs, np.arange(60) // 30
+
+
+def as_amplified(
+    person: int, sfreq: float, n_channels: int = 64, seconds: float = 240
+) -> mne.io.BaseRaw:
+    """Two uncleaned runs at a higher rate, with 1 uV of amplifier noise up to the new Nyquist
+    frequency. Beyond 64 channels, those of further people are mixed in, 64 for each."""
+    rng, rows = np.random.default_rng(person), []
+    for offset in range(-(-n_channels // 64)):
+        other = MOTOR_PEOPLE[(MOTOR_PEOPLE.index(person) + offset) % len(MOTOR_PEOPLE)]
+        runs = [read_eegmmidb(run, other) for run in (4, 8)]
+        rows.append(np.hstack([raw.get_data()[:, : 120 * 160] for raw in runs]))
+    X = np.vstack(rows)[:n_channels, : round(seconds * 160)]
+    if n_channels > 64:
+        X = np.linalg.qr(rng.normal(size=(n_channels, n_channels)))[0] @ X
+    X = signal.resample_poly(X, int(sfreq), 160, axis=1, window=("kaiser", 10))
+    X += 1e-6 * rng.normal(size=X.shape)
+    names = runs[0].ch_names[:n_channels] if n_channels <= 64 else n_channels
+    return mne.io.RawArray(X, mne.create_info(names, sfreq, "eeg"), verbose="error")

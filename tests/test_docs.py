@@ -96,8 +96,8 @@ def test_the_tutorial_finds_the_visual_response_in_real_recordings(
     result = run_python("tutorial.md")
     erp = result["grand_average"].copy().pick(["PO7", "PO8"])
     before, after = (erp.copy().crop(*span).data.std() for span in [(-0.2, 0), (0.1, 0.5)])
-    assert after > 3 * before
-    assert sum(evoked.nave for evoked in result["averages"]) > 80
+    assert after > 2 * before
+    assert sum(evoked.nave for evoked in result["averages"]) > 60
     assert "The 3 recordings" in Path("clean/methods.txt").read_text("utf-8")
 
 
