@@ -117,7 +117,7 @@ def _table_row(number: int, row: Row, folder: Path) -> str:
         )
 
     def amount(name: str, form: str, factor: int = 1) -> str:
-        return "" if cells.get(name, "") == "" else form.format(factor * cells[name])
+        return "" if cells.get(name, "") == "" else form.format(max(factor * cells[name], 0))
 
     cells = row.cells
     reasons = (cells[name] for name in ("doubts", "outliers", "warnings") if cells.get(name))

@@ -150,6 +150,8 @@ def _settle_preparation(arguments: Namespace) -> None:
         if len(names) > 1:
             raise ValueError("--rereference takes either average or names of channels, not both.")
         arguments.rereference = ("average",)
+    if arguments.resample is not None and arguments.resample < 1:
+        raise ValueError("--resample takes the new sampling rate in hertz, such as 250.")
     if (arguments.highpass or 0) >= (arguments.lowpass or math.inf):
         raise ValueError("--highpass must be below --lowpass, as in --highpass 0.1 --lowpass 30.")
     for flag, hertz in {"--highpass": arguments.highpass, "--lowpass": arguments.lowpass}.items():

@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeVar
 import mne
 
 from .. import CleaningLog, save
+from .._cleaning.channels.findings import LEFT_ALONE
 from .._cleaning.mains.search import NOMINAL
 from .._files import bids
 from .._files.formats import FORMATS, READ_ONLY, kind_of
@@ -22,14 +23,15 @@ from .._files.writing import check_format, write_recording
 from .._preparation.montage import place_electrodes, read_montage
 from .._preparation.steps import Preparation, prepare
 from .._types import Annotations, Inst
+from . import reference_electrode
 from .messages import in_command_terms
 from .progress import Progress
 from .recipe import Model, describe, findings, make_model
 from .record import Record, make_record
+from .recorded_steps import cleaning_steps, describe_preparation, preparation_steps
 from .repeat import repeat_command
 from .saved_model import check_suits
 from .spool import cleaned_raw, scratch_file, stored
-from .steps import cleaning_steps, describe_preparation, preparation_steps
 from .tasks import Task
 
 # The working folder, the warnings and MNE's log level belong to the process.
@@ -92,25 +94,34 @@ class _Job:
         recording = self._read(entry)
         if saved is not None:
             check_suits(saved, recording.raw, self.arguments)
-        model = self._fit(recording.raw) if saved is None else saved
-        cleaned, log, found = self._clean(recording, model)
-        prepared = self._prepare(cleaned, found.get("bad_channels", {}))
+        words = entry.reference() if entry and saved is None else ""
+        reference = reference_electrode.stated_reference(recording.raw, words)
+        with reference_electrode.hidden(recording.raw, reference):
+            model = self._fit(recording.raw) if saved is None else saved
+            cleaned, log, found = self._clean(recording, model)
+        cleaned.raw.info["bads"] = [n for n in cleaned.raw.info["bads"] if n not in reference]
+        found["other_channels"] |= dict.fromkeys(reference, reference_electrode.ROLE)
+        prepared = self._prepare(recording.raw, cleaned, found.get("bad_channels", {}))
         found |= {"steps": cleaning_steps(model), "preparation": preparation_steps(prepared)}
         record = make_record(task, self.arguments, found)
         changes = replace(prepared.changes, description=record["methods"])
-        with staged([*task.targets, task.record], guard) as drafts:
+        files = [*task.targets, task.record]
+        with staged(files, guard) as paths:
+            drafts = dict(zip(files, paths, strict=True))
             self.progress.stage = "writing"
-            write_recording(prepared, drafts[0], described=entry is not None)
+            write_recording(prepared, drafts[task.output], described=entry is not None)
             if entry is not None:
-                entry.write_sidecars(prepared, drafts[0], found.get("bad_channels", {}), changes)
+                entry.write_sidecars(
+                    prepared, drafts[task.output], found.get("bad_channels", {}), changes
+                )
             if task.model is not None:
-                save(model, drafts[-2])
+                save(model, drafts[task.model])
             if task.report is not None:
                 events = entry.events() if entry else None
                 page = self._report(model, recording.raw, cleaned.raw, log, record, events)
-                drafts[1].write_text(page, encoding="utf-8", errors="replace")
+                drafts[task.report].write_text(page, encoding="utf-8", errors="replace")
             record["warnings"] = _messages(self.caught)
-            drafts[-1].write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
+            drafts[task.record].write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
         lines = describe(found) + describe_preparation(found["preparation"])
         if (suffix := kind_of(task.source)) not in FORMATS and kind_of(task.output) == ".fif":
             lines.append(f"written as FIF, since {READ_ONLY.get(suffix, suffix)} is only read")
@@ -159,14 +170,17 @@ class _Job:
             untouched = [name for name in untouched if types[name] != "eeg"]
         return replace(recording, raw=after, untouched=tuple(untouched)), log, found
 
-    def _prepare(self, cleaned: Recording, bad_channels: dict[str, str]) -> Recording:
+    def _prepare(self, before: Inst, cleaned: Recording, bad_channels: dict[str, str]) -> Recording:
         self.progress.stage = "preparing"
 
         def store(raw: Inst, shortest_block: int) -> Inst:
             file = self.scratch.enter_context(scratch_file(self.task.output))
             return stored(raw, shortest_block, file)
 
-        unusable = [name for name, why in bad_channels.items() if why.endswith("left as it is")]
+        unusable = [name for name, why in bad_channels.items() if why.endswith(LEFT_ALONE)]
+        if self.arguments.rereference:
+            repaired = [name for name in bad_channels if name not in unusable]
+            reference_electrode.warn_if_interpolated(before, repaired)
         return prepare(cleaned, self._options(Preparation), unusable, store)
 
     def _report(
@@ -211,4 +225,8 @@ def _facts(recording: Recording) -> Record:
     n_times = int(raw.n_times) if n_epochs is None else n_epochs * len(raw.times)
     sfreq = float(raw.info["sfreq"])
     facts = {"sfreq": sfreq, "samples": n_times, "seconds": round(n_times / sfreq, 3)}
+    types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    own_rates = [rate for name, rate in recording.rates.items() if types.get(name) == "eeg"]
+    if own_rates and max(own_rates) < sfreq:
+        facts["eeg_sfreq"] = max(own_rates)
     return {"recording": facts | {"events": n_epochs or len(raw.annotations)}}

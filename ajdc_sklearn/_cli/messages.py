@@ -25,7 +25,9 @@ _REWORDINGS = {
     r"Drop such channels, or name them as bad": "Name such channels in --bad-channels",
     r"Drop a channel that is missing throughout.*": "Leave those out with --not-eeg.",
     r"If X is another recording than the fitted one, fit on X; or else raise bursts, or choose "
-    r"the sources yourself": "Leave out --model, raise --bursts, or choose the --sources yourself",
+    r"the sources yourself": (
+        "Raise --bursts, choose the --sources yourself, or leave out any --model"
+    ),
     r"Fit on more data": "Clean a longer recording",
     r"If the unit is the same, fit on data like X": "If the unit is the same, leave out --model",
     r"Prepare X as the fitted data were.*": (
@@ -49,7 +51,7 @@ _REWORDINGS = {
     r"\b(lower|Raise) n_components": r"\1 --n-components",
     r"\b(fmin|fmax)=": r"--\1 ",
     r"between fmin and fmax": "between --fmin and --fmax",
-    r" at sfreq=([\d.]+)( Hz)?": r" at a sampling rate of \1 Hz",
+    r" at sfreq=(\d+(?:\.\d+)?)( Hz)?": r" at a sampling rate of \1 Hz",
     r"^X (has|is|lasts|contains|differs)\b": r"The recording \1",
     r"\b(values of|all of|so|time,|One of) X\b": r"\1 the recording",
     r"the fitted data\b": "the model's data",

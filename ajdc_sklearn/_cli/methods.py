@@ -6,7 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from .._cleaning.channels.findings import LEFT_ALONE
+from .._preparation.filtering import DESIGN
 from .._preparation.resampling import CUTOFF
+from .recipe import MARKED_BAD
 
 Record = dict[str, Any]
 FILE = "methods.txt"
@@ -72,8 +75,10 @@ def is_ours(file: Path) -> bool:
 def _software(records: Sequence[Record]) -> Iterable[str]:
     versions = records[0]["versions"]
     subject = "The recording" if len(records) == 1 else f"The {len(records)} recordings"
-    channels = _span([len(record["channels"]) for record in records])
-    rates = _listed(f"{rate:g}" for rate in sorted({r["recording"]["sfreq"] for r in records}))
+    channels = _span([len(record["channels"]) + _n_marked(record) for record in records])
+    facts = [record["recording"] for record in records]
+    recorded = {each.get("eeg_sfreq", each["sfreq"]) for each in facts}
+    rates = _listed(f"{rate:g}" for rate in sorted(recorded))
     seconds = _span([round(record["recording"]["seconds"]) for record in records])
     libraries = ", ".join(f"{name} {versions[key]}" for key, name in _LIBRARIES.items())
     yield (
@@ -91,14 +96,11 @@ def _software(records: Sequence[Record]) -> Iterable[str]:
 def _bad_channels(records: Sequence[Record]) -> Iterable[str]:
     def n_bad(record: Record, is_repaired: bool) -> int:
         reasons = record.get("bad_channels", {}).values()
-        return sum(why.endswith("left as it is") != is_repaired for why in reasons)
+        return sum(why.endswith(LEFT_ALONE) != is_repaired for why in reasons)
 
-    def n_marked(record: Record) -> int:
-        return list(record["other_channels"].values()).count("marked bad")
-
-    if any(map(n_marked, records)):
-        counts = _counts(records, "channel", n_marked)
-        yield f"Channels that were already marked as bad were left unchanged ({counts})."
+    if any(map(_n_marked, records)):
+        counts = _counts(records, "channel", _n_marked)
+        yield f"Channels that were already marked as bad were not cleaned ({counts})."
     if not _ran("bad_channels", records):
         return
     is_named = isinstance(records[0]["settings"].get("bad_channels"), list)
@@ -110,7 +112,7 @@ def _bad_channels(records: Sequence[Record]) -> Iterable[str]:
         yield f"Bad channels were {how} and interpolated from the others ({counts})."
     if any(n_bad(record, False) for record in records):
         counts = _counts(records, "channel", lambda record: n_bad(record, False))
-        yield f"Bad channels that could not be interpolated were left unchanged ({counts})."
+        yield f"Bad channels that could not be interpolated were not cleaned ({counts})."
     if any(record.get("interpolated") for record in records):
         counts = _counts(records, "channel", lambda record: len(record.get("interpolated", ())))
         yield f"Channels that failed for a while were interpolated for that time ({counts})."
@@ -199,7 +201,8 @@ def _preparation(records: Sequence[Record]) -> Iterable[str]:
             band = (
                 f"high-pass filtered at {low:g} Hz" if low else f"low-pass filtered at {high:g} Hz"
             )
-        filters = " or a ".join(dict.fromkeys(each["filter"] for each in done))
+        sizes = dict.fromkeys(each["filter"].removeprefix(DESIGN) for each in done)
+        filters = DESIGN + ", or".join(sizes)
         steps.append(f"{band} with a {filters}")
     if rates := sorted({each["sfreq"] for each in done if "sfreq" in each}):
         steps.append(
@@ -207,7 +210,11 @@ def _preparation(records: Sequence[Record]) -> Iterable[str]:
             f"(Kaiser window, -6 dB at {CUTOFF:g} times the lower Nyquist frequency)"
         )
     if steps:
-        yield f"After the cleaning, the data were {'; then '.join(steps)}."
+        yield f"After the cleaning, the EEG was {'; then '.join(steps)}."
+
+
+def _n_marked(record: Record) -> int:
+    return list(record["other_channels"].values()).count(MARKED_BAD)
 
 
 def _ran(stage: str, records: Sequence[Record]) -> bool:

@@ -13,6 +13,7 @@ from .._types import Inst
 from .power import power_findings
 
 Model: TypeAlias = Cleaner | ArtifactRemover
+MARKED_BAD = "marked bad"
 _SHORTEST_SECONDS = 0.25
 
 
@@ -93,7 +94,7 @@ def findings(
         }
     bads = after.info["bads"]
     others = {
-        name: "marked bad" if name in bads else roles.get(name, "not among the model's channels")
+        name: MARKED_BAD if name in bads else roles.get(name, "not among the model's channels")
         for name in after.ch_names
         if name not in cleaned
     }

@@ -65,7 +65,8 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
         extras["the slower rates of some channels, which now have the highest"] = _EDF
     if has_status(file):
         extras["the amplifier's bits of Status"] = (".bdf",)
-    return Recording(raw, dict(zip(names, units, strict=True)), extras=extras)
+    rates = {name: own / duration for name, own in zip(names, sizes, strict=True)}
+    return Recording(raw, dict(zip(names, units, strict=True)), extras=extras, rates=rates)
 
 
 def read_start(fields: Fields) -> datetime | None:

@@ -133,6 +133,8 @@ def _signals(
             # A study may give a channel another name than its file does.
             if _fits_label(name) and not name.startswith(f"{signal['label'] or 'unnamed'}-"):
                 signal = signal | {"label": name}
+            if recording.rate_ratio() < 1:
+                signal = signal | {"filters": _below(raw.info["sfreq"] / 2, signal["filters"])}
             if name in recording.changes.filtered:
                 notches = re.findall(r"\bN(?:otch)?\s*:\s*\S+", signal["filters"], re.I)
                 signal = signal | {"filters": " ".join([filters, *notches])}
@@ -149,6 +151,11 @@ def _signals(
             signal = signal | {"low": low, "high": high} | _digits(width)
         signals.append(signal)
     return signals
+
+
+def _below(nyquist: float, filters: str) -> str:
+    """The text of a channel's filters, with its low-pass no higher than the new rate allows."""
+    return re.sub(r"(?<=LP:) *\d+\.?\d*", lambda edge: f"{min(float(edge[0]), nyquist):g}", filters)
 
 
 def _at_own_rate(values: np.ndarray, size: int, signal: Fields, duration: float) -> np.ndarray:

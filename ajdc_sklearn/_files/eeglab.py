@@ -18,6 +18,7 @@ from .triggers import trigger_events
 
 # More values than this go into a file of their own, which needs no memory and has no limit.
 _MOST_EMBEDDED = 2**25
+_POSITION_FIELDS = ("X", "Y", "Z", "theta", "radius", "sph_theta", "sph_phi", "sph_radius")
 _USUAL_FIELDS = {"type", "latency", "duration", "urevent", "epoch"}
 
 
@@ -70,7 +71,9 @@ def write_eeglab(recording: Recording, path: Path) -> None:
         fields = _load(path)
     if recording.changes.montage is not None or (is_epochs and not is_from_eeglab):
         _export_channels(recording, path)
-        fields["chanlocs"] = _load(path)["chanlocs"]
+        fields["chanlocs"] = _merged(fields["chanlocs"], _load(path)["chanlocs"])
+    if recording.changes.montage is not None or not is_from_eeglab:
+        _empty_unknown_positions(fields["chanlocs"], recording)
     _rename_channels(fields["chanlocs"], raw.ch_names)
     if recording.changes.reference is not None:
         fields["ref"] = recording.changes.reference.replace(",", "")
@@ -119,6 +122,25 @@ def _with_events(events: np.ndarray, recording: Recording, added: np.ndarray) ->
     result["duration"][events.size :] = notes.duration * sfreq
     order = np.argsort([np.ravel(latency)[0] for latency in result["latency"]], kind="stable")
     return result[order][None]
+
+
+def _merged(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """The ``new`` channels, with the fields that only the ``old`` have, such as ``urchan``."""
+    names = new.dtype.names or ()
+    further = [n for n in old.dtype.names or () if n not in (*names, *_POSITION_FIELDS)]
+    kept = further * (old.size == new.size)
+    result = np.empty(new.shape, [(name, object) for name in (*names, *kept)])
+    for name in result.dtype.names or ():
+        result[name] = (new if name in names else old)[name].reshape(new.shape)
+    return result
+
+
+def _empty_unknown_positions(channels: np.ndarray, recording: Recording) -> None:
+    """A polar radius of 0 would put a channel on the vertex."""
+    is_known = [place.any() for place in recording.positions()]
+    for name in set(_POSITION_FIELDS) & set(channels.dtype.names or ()):
+        for index, known in zip(np.ndindex(channels.shape), is_known, strict=True):
+            channels[name][index] = channels[name][index] if known else np.empty((0, 0))
 
 
 def _rename_channels(channels: np.ndarray, names: list[str]) -> None:

@@ -98,7 +98,8 @@ class Recording:
     annotations that it came with. The ``untouched`` channels are still the source's.
     Of a table, ``columns`` has the text, ``sample_rows`` tells
     samples from events, and ``titles`` are the lines above the header. ``encoding`` is that of
-    the source's text, if the user named one.
+    the source's text, if the user named one, and ``rates`` are those at which its channels were
+    recorded, if they may differ.
     """
 
     raw: Inst
@@ -113,6 +114,7 @@ class Recording:
     titles: tuple[str, ...] = ()
     changes: Changes = Changes()
     encoding: str | None = None
+    rates: dict[str, float] = field(default_factory=dict)
 
     def unit(self, name: str) -> Unit:
         """The unit that the file gave a channel, or else microvolts for a voltage."""

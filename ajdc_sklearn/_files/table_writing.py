@@ -49,7 +49,7 @@ def _lay_out(recording: Recording) -> tuple[Column, ...]:
     columns = [Column("time (s)", "", np.array([f"{time:.12g}" for time in raw.times], object))]
     for name in raw.ch_names:
         label = recording.unit(name).label
-        is_implied = not label or PER_VOLT.get(label) == 1e6
+        is_implied = label in ("", "n/a") or PER_VOLT.get(label) == 1e6
         columns.append(Column(name if is_implied else f"{name} ({label})", name, None, True))
     if len(raw.annotations):
         rows = np.rint(recording.onsets() * raw.info["sfreq"]).astype(int).clip(0, raw.n_times - 1)

@@ -1,5 +1,6 @@
 """The events in stimulus channels, and their copies as annotations."""
 
+import re
 from typing import NamedTuple
 
 import mne
@@ -11,6 +12,8 @@ from .._types import Inst
 _BLOCK_SECONDS = 30
 # A channel with more onsets in a second, on average, is a counter or an analog signal.
 _MOST_PER_SECOND = 25
+# An annotation that states a code: "5", "5.0" or "Stimulus/S  5".
+_CODE = re.compile(r"^(?:Comment/|Stimulus/S *)?(-?\d+)(?:\.0*)?$")
 _COMBINED = ("STI101", "STI 014")
 # BioSemi's Status holds the triggers in its low 16 bits. The others tell of the amplifier.
 STATUS_CODES = 2**16
@@ -67,7 +70,14 @@ def trigger_rows(raw: Inst) -> list[int]:
 
 
 def trigger_events(raw: Inst) -> list[tuple[int, int]]:
-    """The triggers of all channels that no annotation marks already."""
-    annotated = set(np.rint((raw.annotations.onset - raw.first_time) * raw.info["sfreq"]))
+    """The triggers of all channels, but for those whose code an annotation states already."""
+    samples = np.rint((raw.annotations.onset - raw.first_time) * raw.info["sfreq"]).astype(int)
+    codes = (_CODE.search(text) for text in raw.annotations.description)
+    annotated = {
+        (sample + shift, int(code[1]))
+        for sample, code in zip(samples.tolist(), codes, strict=True)
+        for shift in (-1, 0, 1)  # An onset in seconds may round to the next sample.
+        if code
+    }
     found = {event for row in trigger_rows(raw) for event in read_triggers(raw, row)}
-    return sorted((sample, code) for sample, code in found if sample not in annotated)
+    return sorted(found - annotated)

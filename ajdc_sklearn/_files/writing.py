@@ -53,12 +53,13 @@ def _contents(recording: Recording) -> dict[str, tuple[str, ...]]:
     is_raw = isinstance(raw, mne.io.BaseRaw)
     notes = raw.annotations if is_raw else mne.Annotations([], [], [])
     edf_and_vhdr = (".edf", ".bdf", ".vhdr")
-    with_positions = (".set", *[".vhdr"] * holds_positions(recording))
+    with_positions = (".set", ".vhdr") if holds_positions(recording) else (".set",)
     with_filters = edf_and_vhdr if holds_filters(recording) else (".edf", ".bdf")
     start = recording.start() if is_raw else info["meas_date"]
     with_start = edf_and_vhdr if start and start.year in EDF_YEARS else (".vhdr",)
     typed = _typed_channels(recording)
     some_typed = ", ".join(typed[:_MOST_NAMES]) + " and more" * (len(typed) > _MOST_NAMES)
+    # Each row: whether the recording has it, its name, and the formats beside FIF that keep it.
     found = [
         (info["bads"], f"the marks on the bad channels {', '.join(info['bads'])}", ()),
         (info["projs"], "the projectors", ()),

@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import mne
+import numpy as np
 from mne.channels import DigMontage
 
 from .._types import Inst
@@ -18,12 +19,15 @@ _WRAPPED_NAME = re.compile(r"(?:(?:eeg|raw)[ _:-]+)?([^-:]+?)\.*(?:[-:].*)?")
 _OLDER_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 # The cables of a BioSemi cap are labelled A, B and so on, and each has this many pins.
 _PINS_PER_CABLE = 32
+# MNE's usual head, in metres, and the units: metres, head radii, centimetres and millimetres.
+_HEAD_RADIUS = 0.095
+_UNITS_IN_METRES = (1, _HEAD_RADIUS, 1e-2, 1e-3)
 
 
 def read_montage(name_or_file: str) -> DigMontage:
     """The montage in the file of that name, or else the standard one of that name."""
     if (path := Path(name_or_file)).is_file():
-        return _read_file(path)
+        return _in_metres(_read_file(path))
     standard = {name.lower(): name for name in mne.channels.get_builtin_montages()}
     wanted = name_or_file.lower()
     # MNE 1.13 renamed the montages "standard_..." to "colin27_...". Both spellings are taken.
@@ -63,6 +67,7 @@ def place_electrodes(raw: Inst, montage: DigMontage) -> None:
 
 def _read_file(path: Path) -> DigMontage:
     readers = {
+        ".tsv": _read_tsv,
         ".fif": mne.channels.read_dig_fif,
         ".bvct": mne.channels.read_dig_captrak,
         ".hpts": mne.channels.read_dig_hpts,
@@ -76,6 +81,26 @@ def _read_file(path: Path) -> DigMontage:
             ".csd, .csv, .elc, .elp, .fif, .hpts, .loc, .locs, .sfp, .tsv, .txt or .xyz file. "
             f"The reader says: {error}"
         ) from error
+
+
+def _read_tsv(path: Path) -> DigMontage:
+    """As BIDS writes it: a header, then a name, x, y and z, with n/a for an unknown position."""
+    rows = [
+        line.split("\t") for line in path.read_text("utf-8-sig").splitlines()[1:] if line.strip()
+    ]
+    places = {row[0]: np.array(row[1:4], dtype=float) for row in rows if "n/a" not in row[1:4]}
+    return mne.channels.make_dig_montage(places)
+
+
+def _in_metres(montage: DigMontage) -> DigMontage:
+    """Many files state no unit. It is the one in which a head has about the right size."""
+    points = montage.get_positions()
+    radius = np.nanmedian(np.linalg.norm(list(points["ch_pos"].values()), axis=1))
+    scale = min(_UNITS_IN_METRES, key=lambda unit: abs(np.log(unit * radius / _HEAD_RADIUS)))
+    points["ch_pos"] = {name: scale * place for name, place in points["ch_pos"].items()}
+    for name in "nasion", "lpa", "rpa", "hsp", "hpi":
+        points[name] = None if points[name] is None else scale * points[name]
+    return mne.channels.make_dig_montage(**points)
 
 
 def _match_by_name(electrodes: list[str], montage: DigMontage) -> dict[str, str]:

@@ -56,7 +56,9 @@ def choose_reference(raw: Inst, wanted: Sequence[str], unusable: Collection[str]
     if list(wanted) == [AVERAGE]:
         return Reference([name for name in targets if name not in bad], targets, eog)
     if missing := [name for name in wanted if name not in types]:
-        raise ValueError(f"--rereference names {missing}, but the file has {raw.ch_names}.")
+        raise ValueError(
+            f"--rereference names {', '.join(missing)}, but the file has {', '.join(raw.ch_names)}."
+        )
     for name in wanted:
         if name in bad or types[name] == "stim":
             why = "a stimulus channel" if types[name] == "stim" else "bad and was not repaired"

@@ -71,9 +71,17 @@ class Resampler:
 
 
 def resampled(
-    read: Read, edges: np.ndarray, resampler: Resampler, triggers: dict[int, "Triggers"]
+    read: Read,
+    edges: np.ndarray,
+    resampler: Resampler,
+    triggers: dict[int, "Triggers"],
+    stepwise: list[int],
 ) -> Read:
-    """Resample each segment between ``edges``. ``triggers`` stand in for the rows of their keys."""
+    """Resample each segment between ``edges``.
+
+    ``triggers`` stand in for the rows of their keys. The ``stepwise`` rows, such as a trial number
+    or a counter, would ring in a filter, and take their nearest old sample instead.
+    """
     new_edges = np.r_[resampler.new_index(edges[:-1]), resampler.new_length(int(edges[-1]))]
 
     def read_resampled(start: int, stop: int) -> np.ndarray:
@@ -85,6 +93,10 @@ def resampled(
                 if high > low
             ]
         )
+        if stepwise:
+            nearest = np.rint(np.arange(start, stop) * resampler.down / resampler.up).astype(int)
+            nearest = nearest.clip(max=edges[-1] - 1)
+            samples[stepwise] = read(nearest[0], nearest[-1] + 1)[stepwise][:, nearest - nearest[0]]
         for row, channel in triggers.items():
             samples[row] = channel.read(start, stop)
         return samples
@@ -99,6 +111,7 @@ class Triggers:
     def __init__(self, name: str, runs: Runs, n_times: int, resampler: Resampler) -> None:
         starts, self._codes = runs
         nearest, order = resampler.new_index(starts), np.arange(len(starts))
+        # Each run starts at least one sample after the last: 10, 10, 10, 20 becomes 10, 11, 12, 20.
         one_after_another = np.maximum.accumulate(nearest - order) + order
         last = resampler.new_length(n_times) - 1
         is_event = self._codes != 0

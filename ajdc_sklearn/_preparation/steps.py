@@ -14,8 +14,10 @@ from functools import partial
 import mne
 import numpy as np
 
+from .._files.clock import is_time
 from .._files.lazy_raw import LazyRaw
 from .._files.recording import Changes, Recording
+from .._files.table_events import ANNOTATION, DURATION
 from .._files.triggers import read_runs, runs_of
 from .._signal.mne_info import DATA_TYPES
 from .._types import Info, Inst
@@ -24,6 +26,9 @@ from .filtering import Filter, filtered
 from .reference import AVERAGE, Reference, choose_reference, note_reference
 from .resampling import Resampler, Triggers, resampled
 from .segments import Read, segment_edges
+
+# This much of a recording tells whether a channel moves in steps.
+_STEPWISE_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -92,9 +97,19 @@ def prepare(
     changes = _account(cleaned.changes, raw, wanted, steps)
     changed = raw.ch_names if steps.resampler else (*changes.filtered, *changes.rereferenced)
     untouched = tuple(name for name in cleaned.untouched if name not in changed)
-    if steps.resampler is not None:  # The rows of a table no longer match the samples.
-        cleaned = replace(cleaned, columns=(), sample_rows=None, titles=())
+    if steps.resampler is not None:
+        cleaned = _without_table(cleaned)
     return replace(cleaned, raw=result, untouched=untouched, changes=changes)
+
+
+def _without_table(recording: Recording) -> Recording:
+    """The rows of a table no longer match the samples, so its columns of text cannot be written."""
+    names = [column.channel for column in recording.columns]
+    lost = [name for name in names if name not in recording.raw.ch_names and not is_time(name)]
+    extras = dict(recording.extras)
+    if lost := [name for name in lost if name not in (ANNOTATION, DURATION)]:
+        extras[f"the table's columns {', '.join(lost)}, but for the events in them"] = ()
+    return replace(recording, columns=(), sample_rows=None, titles=(), extras=extras)
 
 
 def _prepare_raw(raw: Inst, steps: _Steps) -> Inst:
@@ -114,11 +129,27 @@ def _prepare_raw(raw: Inst, steps: _Steps) -> Inst:
             row: Triggers(raw.ch_names[row], read_runs(raw, row), n_times, resampler)
             for row in mne.pick_types(raw.info, stim=True, exclude=())
         }
-        read = resampled(read, edges, resampler, triggers)
+        read = resampled(read, edges, resampler, triggers, _stepwise_rows(raw))
         n_times, first = resampler.new_length(n_times), int(resampler.new_index(first))
     result = LazyRaw(_new_info(raw.info, steps), n_times, read, first)
     result.take_annotations(raw)
     return result
+
+
+def _stepwise_rows(raw: Inst) -> list[int]:
+    """The channels of other data that hold whole numbers, or that mostly keep their value."""
+    types = raw.get_channel_types()
+    rows = [
+        row
+        for row, kind in enumerate(types)
+        if kind not in (*DATA_TYPES, "eog", "ecg", "emg", "stim")
+    ]
+    n_times = min(raw.n_times, round(_STEPWISE_SECONDS * raw.info["sfreq"]))
+    return [
+        row
+        for row, values in zip(rows, raw.get_data(rows, 0, n_times) if rows else (), strict=True)
+        if not (values % 1).any() or np.mean(np.diff(values) == 0) > 0.5
+    ]
 
 
 def _prepare_epochs(epochs: Inst, steps: _Steps) -> Inst:

@@ -100,7 +100,7 @@ footer code { white-space: pre-wrap; user-select: all; font-size: 13px }
 .batch th { overflow-wrap: normal; vertical-align: bottom }
 .batch td { white-space: nowrap }
 .batch td:first-child, .batch td:last-child { white-space: normal; min-width: 12em }
-.batch td:last-child { min-width: 19em }
+.batch td:last-child { min-width: 13em }
 .batch td.names { white-space: normal; min-width: 7em }
 .batch tr:target { background: #fff6dc }
 .dot { fill: var(--kept); fill-opacity: .65 }

@@ -78,7 +78,7 @@ def test_a_bad_file_is_named_and_the_rest_finish(capsys, jobs):
     Path("bad.edf").write_bytes(b"not a recording")
     Path("good.csv").write_text(as_text(table(2000)[0]))
     assert clean(f"bad.edf in.fif gone.set good.csv -o out --exclude 0 --jobs {jobs}") == 1
-    written = "good.csv good.csv.json in.fif in.fif.json index.html summary.csv"
+    written = "good.csv good.csv.json in.fif in.fif.json index.html methods.txt summary.csv"
     assert sorted(os.listdir("out")) == written.split()
     errors = capsys.readouterr().err
     assert "bad.edf: This cannot be read as EDF" in errors

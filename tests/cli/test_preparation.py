@@ -8,11 +8,12 @@ from pathlib import Path
 
 import edfio
 import mne
+import mne_bids
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import signal
+from scipy import io, signal
 
 from ajdc_sklearn._cli import spool
 from ajdc_sklearn._cli.main import main
@@ -204,6 +205,46 @@ def test_a_resampled_table_has_its_markers_at_their_times():
     assert frame["time (s)"][frame["Marker0"] == 2].tolist() == [40 / 256]
 
 
+def test_steps_in_a_table_do_not_ring_and_lost_text_is_named(capsys):
+    head, *rows = table(2600)[0]
+    rows = [[*row, str(index // 500), "anna"] for index, row in enumerate(rows)]
+    Path("in.csv").write_text(as_text([[*head, "trial", "subject"], *rows]))
+    assert run("--resample 128", "in.csv", "out.csv") == 0
+    assert_array_equal(pd.read_csv("out.csv")["trial"], np.arange(1300) // 250)
+    assert "lacks the table's columns subject," in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("unit", [1, 100, 1000])
+def test_a_montage_file_in_any_unit_with_unknown_positions(unit):
+    places = np.random.default_rng(0).uniform(-0.09, 0.09, (8, 3))
+    rows = [[name, *map(str, unit * place)] for name, place in zip(NAMES, places, strict=True)]
+    rows[-1][1:] = ["n/a"] * 3
+    Path("cap.tsv").write_text(as_text([["name", "x", "y", "z"], *rows], "\t"))
+    saved(sines(128))
+    assert_allclose(
+        positions(prepared("--montage cap.tsv", target="out.set"))[:7], places[:7], atol=1e-6
+    )
+    assert io.loadmat("out.set")["chanlocs"]["radius"][0, -1].size == 0
+
+
+@pytest.mark.parametrize("is_stated", [False, True])
+def test_a_channel_of_zeros_is_the_reference_if_the_study_says_so(is_stated, capsys):
+    raw = blinking()[0].pick("eeg").set_annotations(None)
+    raw[4] = 0
+    path = mne_bids.BIDSPath("01", task="a", datatype="eeg", root="study")
+    sidecar = mne_bids.write_raw_bids(
+        raw, path, format="BrainVision", allow_preload=True
+    ).fpath.with_suffix(".json")
+    stated = {"EEGReference": "on C3" if is_stated else "n/a"}
+    sidecar.write_text(json.dumps(json.loads(sidecar.read_text()) | stated))
+    assert run("--rereference average", "study", "out", stages="--sources off --bursts off") == 0
+    result = mne.io.read_raw(next(Path("out").rglob("*.vhdr"))).get_data()
+    assert (
+        np.allclose(result, raw.get_data() - raw.get_data().mean(axis=0), atol=1e-10) == is_stated
+    )
+    assert ("C3 holds only zeros" in capsys.readouterr().err) != is_stated
+
+
 def test_a_filtered_edf_states_the_new_band_and_keeps_its_notch():
     signals = [
         edfio.EdfSignal(1e6 * x, 128, label=name, physical_dimension="uV", prefiltering=filters)
@@ -269,11 +310,12 @@ def test_a_montage_file_is_read_is_never_overwritten_and_counts_as_input(capsys)
         ("--highpass 30 --lowpass 1", 2, "--highpass must be below --lowpass"),
         ("--lowpass 60 --resample 100", 2, "highest frequency that --resample 100 keeps"),
         ("--rereference average Cz", 2, "either average or names"),
+        ("--resample 0.01", 2, "the new sampling rate in hertz"),
         ("--montage nothing", 2, "neither a file nor a standard montage"),
         ("--montage in_raw.fif", 2, "cannot be read as electrode positions"),
         ("--montage GSN-HydroCel-32", 1, "positions for only 0 of the 8"),
         ("--lowpass 64", 1, "not below 64 Hz"),
-        ("--rereference M1", 1, "names ['M1'], but the file has"),
+        ("--rereference M1", 1, "names M1, but the file has"),
         ("--rereference Trigger", 1, "a stimulus channel"),
         ("--rereference F3", 1, "bad and was not repaired"),
     ],

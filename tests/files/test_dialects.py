@@ -16,7 +16,7 @@ from ajdc_sklearn._cli.main import main
 from ajdc_sklearn._files.reading import read_recording
 from ajdc_sklearn._files.recording import ReadOptions
 
-from ..simulated_files import NAMES
+from ..simulated_files import NAMES, blinking
 
 
 @pytest.fixture(autouse=True)
@@ -125,6 +125,15 @@ def test_biosemi_triggers_become_markers_once(target, texts):
         notes = notes[notes.description != "New Segment/"]
         assert list(notes.description) == texts
         assert_allclose(notes.onset * 128, [500, 900], atol=0.01)
+
+
+def test_an_annotation_on_the_sample_of_a_trigger_does_not_hide_it():
+    raw = blinking()[0].set_annotations(
+        mne.Annotations(np.array([100, 300]) / 128, 0, ["block 2", "255"])
+    )
+    raw.save("in_raw.fif")
+    texts = mne.io.read_raw(convert("in_raw.fif", "out.set")).annotations.description
+    assert sorted(texts) == ["1", "255", "4097", "block 2"]
 
 
 def test_biosemi_goes_into_edf_with_its_16_trigger_bits():

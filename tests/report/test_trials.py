@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from ajdc_sklearn import Cleaner
+from ajdc_sklearn._files import triggers
 from ajdc_sklearn._files.reading import read_recording
 from ajdc_sklearn._files.recording import ReadOptions
-from ajdc_sklearn._report import erp, events, trials
+from ajdc_sklearn._report import erp, trials
 from ajdc_sklearn._report.erp_section import erp_section
 from ajdc_sklearn._report.events import read_events
 from ajdc_sklearn._report.view import View
@@ -103,7 +104,7 @@ def test_epochs_keep_their_conditions_their_time_zero_and_their_unrecoverable_sp
 
 
 def test_triggers_count_once_and_marks_of_bad_data_not_at_all(monkeypatch):
-    monkeypatch.setattr(events, "BLOCK_SIZE", 3 * 300)
+    monkeypatch.setattr(triggers, "_BLOCK_SECONDS", 3)
     X = np.zeros((3, 1000))
     X[1] = 2**16 + 2**20 * (np.arange(1000) > 700)
     for start, code in {100: 1, 300: 2, 305: 7, 601: 2}.items():

@@ -42,6 +42,11 @@ class Entry:
         """Those of events.tsv, in seconds from the first sample, named by trial_type or value."""
         return read_events(self._sidecars)
 
+    def reference(self) -> str:
+        """What the study says of the reference, in its own words."""
+        metadata = self._sidecars.metadata(f"{self._sidecars.datatype}.json")
+        return str(metadata.get("EEGReference") or metadata.get("iEEGReference") or "")
+
     def describe(self, raw: Inst) -> None:
         """Give ``raw`` the study's channels, positions, line frequency and bad segments."""
         apply_channels(raw, self._sidecars)
