@@ -1,7 +1,8 @@
 """Lists of blocks ``(n_channels, n_times)``, which fits learn from: sampling and filtering them."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import groupby, pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,8 +10,14 @@ from scipy import fft, ndimage, signal
 
 from .._signal.lazy import Samples
 from .arithmetic import ratio
+from .decimation import downsampled
+from .threads import in_threads
 
 _BLOCK_SECONDS = 30
+# The values in a stack. Larger ones no longer fit the processor's cache.
+_STACK_SIZE = 2**18
+# This rate in hertz holds all of the EEG, and enough of the muscle to recognize it.
+WORKING_RATE = 250
 # More data than this make a fit slower, and no better.
 MOST_SECONDS = 600
 # Most of the EEG lies in this band, in hertz, and neither drift nor line noise does.
@@ -18,8 +25,9 @@ _EEG_BAND = (1, 40)
 # Above the alpha peak, the density of EEG falls to a third at most when the frequency grows by
 # half. A fall to a hundredth is a filter's, whose edge is where a tenth is left.
 _LOWEST_EDGE_HZ, _CLIFF_RATIO, _CLIFF_DEPTH, _EDGE_DEPTH = 15, 1.5, 0.01, 0.1
-# The seconds that suffice to see that, and the bins of 1 Hz that outnumber those of a notch.
-_EDGE_SECONDS, _NOTCH_BINS = 60, 9
+# The seconds and the channels that suffice to see that, and the bins of 1 Hz that outnumber those
+# of a notch.
+_EDGE_SECONDS, _EDGE_CHANNELS, _NOTCH_BINS = 60, 16, 9
 
 
 def sample_records(
@@ -44,9 +52,35 @@ def sample_records(
 
 
 def equal_stacks(blocks: list[np.ndarray]) -> list[np.ndarray]:
-    """Copies of neighbouring blocks of equal length as one array, to filter them in one call."""
-    edges = np.flatnonzero(np.diff([block.shape[1] for block in blocks])) + 1
-    return [np.array([blocks[i] for i in run]) for run in np.split(np.arange(len(blocks)), edges)]
+    """Neighbouring blocks of equal length as one array, to treat many short ones in one call.
+
+    A block that is large enough by itself is not copied, so the stacks must not be changed.
+    """
+    stacks = []
+    for _, group in groupby(blocks, key=lambda block: block.shape[1]):
+        run = list(group)
+        count = max(1, _STACK_SIZE // max(run[0].size, 1))
+        for first in range(0, len(run), count):
+            some = run[first : first + count]
+            stacks.append(np.array(some) if len(some) > 1 else some[0][None])
+    return stacks
+
+
+def map_stacks(
+    function: Callable[[np.ndarray], np.ndarray], blocks: list[np.ndarray]
+) -> list[np.ndarray]:
+    """Apply a function of ``(n_blocks, n_channels, n_times)``, and give its result by block."""
+    return unstack(in_threads(function, equal_stacks(blocks)))
+
+
+def at_lower_rate(
+    blocks: list[np.ndarray], sfreq: float, least_rate: float = WORKING_RATE
+) -> tuple[list[np.ndarray], float]:
+    """The blocks at the lowest whole fraction of their rate that is high enough, and that rate."""
+    step = max(1, int(sfreq / least_rate))
+    return (
+        map_stacks(partial(downsampled, step=step), blocks) if step > 1 else blocks
+    ), sfreq / step
 
 
 def unstack(stacks: list[np.ndarray]) -> list[np.ndarray]:
@@ -54,47 +88,62 @@ def unstack(stacks: list[np.ndarray]) -> list[np.ndarray]:
     return [block for stack in stacks for block in stack]
 
 
-def band_passed(blocks: list[np.ndarray], sfreq: float, low: float, high: float) -> np.ndarray:
-    """The blocks end to end, each through a Butterworth filter of no phase, by cosine transform."""
-    result, start = np.empty((len(blocks[0]), sum(block.shape[1] for block in blocks))), 0
-    for stack in equal_stacks(blocks):
+def band_passed(
+    blocks: list[np.ndarray], sfreq: float, low: float, high: float, stride: int = 1
+) -> np.ndarray:
+    """The blocks end to end, each through a Butterworth filter of no phase, by cosine transform.
+
+    Every ``stride``-th sample is kept.
+    """
+
+    def filtered(stack: np.ndarray) -> np.ndarray:
         n_times = stack.shape[2]
         length = fft.next_fast_len(n_times, real=True)
-        stack -= stack[:, :, :1].copy()
-        padded = np.pad(
-            stack.astype(np.float32), [(0, 0), (0, 0), (0, length - n_times)], "reflect"
-        )
+        # Single precision suffices once the offset is gone.
+        single = np.subtract(stack, stack[:, :, :1], out=np.empty(stack.shape, np.float32))
+        if length > n_times:
+            single = np.pad(single, [(0, 0), (0, 0), (0, length - n_times)], "reflect")
         freqs = np.arange(1, length) * sfreq / (2 * length)
         gains = np.r_[0, 1 / (1 + ((freqs - low * high / freqs) / (high - low)) ** 6)]
-        spectra = fft.dct(padded, overwrite_x=True)
+        spectra = fft.dct(single, overwrite_x=True)
         spectra *= gains.astype(np.float32)
-        for block in fft.idct(spectra, overwrite_x=True):
-            result[:, start : (start := start + n_times)] = block[:, :n_times]
-    return result
+        return fft.idct(spectra, overwrite_x=True)[..., :n_times:stride]
+
+    return np.concatenate(map_stacks(filtered, blocks), axis=1, dtype=float)
 
 
-def in_eeg_band(blocks: list[np.ndarray], sfreq: float) -> np.ndarray:
+def in_eeg_band(blocks: list[np.ndarray], sfreq: float, stride: int = 1) -> np.ndarray:
     """The blocks end to end at 1-40 Hz, or in as much of that band as the rate allows."""
-    low, high = _EEG_BAND
-    return band_passed(blocks, sfreq, min(low, sfreq / 8), min(high, 0.45 * sfreq))
+    low, high = min(_EEG_BAND[0], sfreq / 8), min(_EEG_BAND[1], 0.45 * sfreq)
+    return band_passed(blocks, sfreq, low, high, stride)
+
+
+def eeg_band_stride(sfreq: float) -> int:
+    """Samples this far apart suffice for the powers and covariances of that band, if it holds no
+    line noise. A line could be met at the same phase each time."""
+    return max(1, int(sfreq / (2 * _EEG_BAND[1])))
 
 
 def welch_density(blocks: list[np.ndarray], sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies about 1 Hz apart, and each channel's Welch density, up to a factor."""
     length = min(round(sfreq), *(block.shape[1] for block in blocks))
-    window, total, count = signal.get_window("hann", length), np.zeros(1), 0
-    for stack in equal_stacks(blocks):
+    window = signal.get_window("hann", length)
+
+    def summed(stack: np.ndarray) -> tuple[np.ndarray, int]:
         segments = sliding_window_view(stack, length, axis=2)[:, :, :: length - length // 4]
         spectra = fft.rfft((segments - segments.mean(axis=3, keepdims=True)) * window)
-        total = total + (spectra.real**2 + spectra.imag**2).sum(axis=(0, 2))
-        count += spectra.shape[0] * spectra.shape[2]
-    return fft.rfftfreq(length, 1 / sfreq), total / count
+        power = (spectra.real**2 + spectra.imag**2).sum(axis=(0, 2))
+        return power, spectra.shape[0] * spectra.shape[2]
+
+    totals, counts = zip(*in_threads(summed, equal_stacks(blocks)), strict=True)
+    return fft.rfftfreq(length, 1 / sfreq), np.sum(totals, axis=0) / sum(counts)
 
 
 def passband_edge(blocks: list[np.ndarray], sfreq: float) -> float:
     """The frequency above which a low-pass filter has emptied the data, or else the highest."""
     some = blocks[:: -(-sum(block.shape[1] for block in blocks) // round(_EDGE_SECONDS * sfreq))]
-    freqs, density = welch_density(some, sfreq)
+    rows = slice(None, None, -(-len(blocks[0]) // _EDGE_CHANNELS))
+    freqs, density = welch_density([block[rows] for block in some], sfreq)
     # The median channel, and a running median against the lines of the mains and their notches.
     density = np.median(ratio(density, density.sum(axis=1, keepdims=True)), axis=0)
     density = ndimage.median_filter(density, _NOTCH_BINS, mode="nearest")

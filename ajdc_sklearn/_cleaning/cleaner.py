@@ -20,7 +20,7 @@ from .arguments import (
     shared_rate,
 )
 from .auxiliary import Channels, listed, with_auxiliary, with_ecg_leads
-from .blocks import equal_stacks, unstack
+from .blocks import map_stacks
 from .bursts.remover import BurstRemover
 from .channels.repairer import ChannelRepairer, interpolated
 from .engine.chain import Chain
@@ -31,9 +31,9 @@ from .mains.remover import MainsRemover
 from .sources.echoes import Echoes
 from .sources.fast_bands import band_covariances
 from .sources.remover import ArtifactRemover
-from .sources.selection import fit_remover, frozen_adaptation, learn_echoes, source_stage
-from .sources.stage import LocalRemoval
+from .sources.selection import fit_remover, frozen_adaptation, remove_and_learn_echoes, source_stage
 from .stages import Stages
+from .threads import check_threads, using_threads
 
 
 class Cleaner(EngineEstimator):
@@ -64,6 +64,9 @@ class Cleaner(EngineEstimator):
         A separator of this package, in place of the default ``AJDC``.
     nan_policy : {"raise", "omit"}, default="raise"
         ``"omit"`` skips the samples at which a channel is NaN or infinite, and leaves them.
+    n_jobs : int, optional
+        Threads that share the blocks of a recording; -1 uses every core. None follows
+        ``joblib.parallel_config``, and is otherwise 1. The result is the same for any number.
 
     Attributes
     ----------
@@ -90,6 +93,9 @@ class Cleaner(EngineEstimator):
     (50.0, [3], (15000, 12))
     """
 
+    # A Cleaner that was pickled by an earlier release lacks this argument.
+    n_jobs: int | None = None
+
     def __init__(
         self,
         sfreq: float | None = None,
@@ -101,6 +107,7 @@ class Cleaner(EngineEstimator):
         references: Channels = (),
         unmixer: Estimator = None,
         nan_policy: str = "raise",
+        n_jobs: int | None = None,
     ) -> None:
         self.sfreq = sfreq
         self.mains = mains
@@ -110,6 +117,7 @@ class Cleaner(EngineEstimator):
         self.references = references
         self.unmixer = unmixer
         self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
 
     def set_params(self, **params: Any) -> "Cleaner":
         """Set arguments. A nested one, such as ``bursts__threshold``, turns a stage that is
@@ -124,6 +132,10 @@ class Cleaner(EngineEstimator):
 
         ``y`` is not used.
         """
+        with using_threads(self.n_jobs):
+            return self._fit(X)
+
+    def _fit(self, X: SignalLike) -> "Cleaner":
         mains = read_stage("mains", self.mains)
         repairer = read_stage("bad_channels", self.bad_channels)
         bursts = read_stage("bursts", self.bursts)
@@ -140,7 +152,7 @@ class Cleaner(EngineEstimator):
             stages, bad_channels = _examine(repairer, signal, excerpt, stages)
         if len(stages.good) < len(own):
             # The other stages learn as if the bad channels had never been recorded.
-            excerpt = take_excerpt(signal.pick(stages.good_rows), sfreq)
+            excerpt = whole.pick(stages.good) or take_excerpt(signal.pick(stages.good_rows), sfreq)
         if stages.patches is not None:
             excerpt = excerpt.with_blocks(
                 stages.patches.without_failures(excerpt.signal.data, stages.good)
@@ -153,12 +165,14 @@ class Cleaner(EngineEstimator):
         finds_sources = not is_off(self.sources) and len(stages.good) > 1
         if has_background(excerpt, sfreq):
             if finds_sources:
-                sources = "auto" if is_auto(self.sources) else self.sources
-                remover = fit_remover(excerpt.signal, sfreq, sources, self.unmixer)
-                stages, echoes = _with_sources(stages, remover, excerpt.signal)
+                sources: Any = "auto" if is_auto(self.sources) else self.sources
+                covariance = whole.covariance[np.ix_(stages.good, stages.good)]
+                remover = fit_remover(excerpt.signal, sfreq, sources, self.unmixer, covariance)
+                stages = _with_sources(stages, remover, excerpt.signal)
+                blocks, echoes = remove_and_learn_echoes(remover, stages, excerpt.signal.data)
+                excerpt = excerpt.with_blocks(blocks)
             if bursts is not None:
-                stage = source_stage(remover, stages.adaptation, echoes, stages.fast_covariances)
-                bursts._learn(_after(stage, excerpt, sfreq), sfreq)
+                bursts._learn(excerpt, sfreq)
                 stages = replace(stages, bursts=bursts._stage)
 
         self.mains_ = None if mains is None else mains.frequency_
@@ -196,6 +210,9 @@ class Cleaner(EngineEstimator):
         )
         return self._make_chain(stages.steps(sources), stages.own, stages.good_rows)
 
+    def _n_threads(self) -> int:
+        return check_threads(self.n_jobs)
+
     def _use(self) -> Use:
         """The result rests on the filters of the removed sources, each by its pattern's power."""
         if (stage := source_stage(self.remover_, self._stages.adaptation)) is None:
@@ -229,23 +246,18 @@ def _examine(
     return found, reasons
 
 
-def _with_sources(
-    stages: Stages, remover: ArtifactRemover, good: Signal
-) -> tuple[Stages, Echoes | None]:
+def _with_sources(stages: Stages, remover: ArtifactRemover, good: Signal) -> Stages:
     """Learn what the source stage needs beside its fitted remover."""
     stages = replace(stages, adaptation=frozen_adaptation(remover, good))
     if remover._gate is not None:
         covariances = band_covariances(good.data, stages.sfreq, remover._gate.n_bins)
         stages = replace(stages, fast_covariances=covariances)
-    stage = source_stage(remover, stages.adaptation)
-    if not isinstance(stage, LocalRemoval):
-        return stages, None
-    return stages, learn_echoes(remover, stage, good.data)
+    return stages
 
 
 def _after(stage: Stage | None, excerpt: Excerpt, sfreq: float) -> Excerpt:
     """The excerpt as a stage leaves it."""
     if stage is None:
         return excerpt
-    stacks = equal_stacks(excerpt.signal.data)
-    return excerpt.with_blocks(unstack([subtract_artifact(stage, s, sfreq) for s in stacks]))
+    blocks = map_stacks(lambda stack: subtract_artifact(stage, stack, sfreq), excerpt.signal.data)
+    return excerpt.with_blocks(blocks)

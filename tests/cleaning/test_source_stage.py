@@ -45,7 +45,7 @@ def test_the_gate_is_a_wiener_gain_with_a_margin(power):
     gate = gate_of(WHITE)
     spectra = np.sqrt(power * np.full((1, 1, 26), 12.5))
     flat = type(gate)(SFREQ, np.full((1, 26), 12.5), np.zeros(1))
-    assert_close(flat.artifact(spectra), (1 - 1.5 / power) * spectra)
+    assert_close(flat.gains(spectra), np.full(spectra.shape, 1 - 1.5 / power))
 
 
 @pytest.mark.parametrize(("kind", "band"), [("eog", (1, 5)), ("muscle", (25, 90))])

@@ -1,14 +1,16 @@
 """Learn the background that bursts are compared with, from the quieter frames."""
 
-from itertools import pairwise
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arithmetic import ratio
-from ..blocks import equal_stacks, passband_edge
+from ..blocks import map_stacks, passband_edge
 from ..engine.drift import without_drift
 from ..engine.frames import Frames, frame_bins, frame_freqs
 from ..engine.stage import Window
+from ..threads import in_threads
 from .local_spectra import LocalSpectra, band_rows
 from .stage import BAND_EDGES, OVERLAP, Bursts
 
@@ -25,17 +27,29 @@ _SILENT = 1e-6
 _RIDGE = 1e-2
 # The usual spread is the median of so many frames, and at least this much: data of one or two
 # sources have none, and any at all must not count as a burst.
-_N_SPREAD_FRAMES, _LEAST_POWER = 200, 0.1
+_N_SPREAD_FRAMES, _LEAST_POWER = 100, 0.1
+# So many Fourier coefficients for each channel give a covariance to within about 15 %.
+_ROWS_PER_CHANNEL = 200
+
+
+class _Background(NamedTuple):
+    """Of one band. ``usual`` is the whitened power in all, and outside the strongest components."""
+
+    whitener: np.ndarray
+    patterns: np.ndarray
+    usual: np.ndarray
 
 
 def learn_bursts(records: list[np.ndarray], sfreq: float, threshold: float) -> Bursts | None:
     """The stage for records ``(n_channels, n_times)``, or None if they have too few frames."""
     bins, n_judged = _band_bins(sfreq, passband_edge(records, sfreq))
-    spectra = np.concatenate(
-        [each for stack in equal_stacks(records) for each in _spectra(stack, sfreq)], axis=1
-    )
-    rows = [band_rows(spectra[None], band) for band in bins]
-    channel_powers = [np.einsum("fmc,fmc->fc", each[0], each[0]) for each in rows[:n_judged]]
+    judged = slice(bins[n_judged - 1, 1])
+    spectra = map_stacks(lambda stack: _spectra(stack, sfreq, judged), records)
+    rows = [
+        np.concatenate([band_rows(each[None], band) for each in spectra], axis=1)
+        for band in bins[:n_judged]
+    ]
+    channel_powers = [np.einsum("fmc,fmc->fc", each[0], each[0]) for each in rows]
     power = channel_powers[-1].sum(axis=1)
     live = power > _SILENT * np.quantile(power, 0.75)
     if live.sum() < _FEWEST_FRAMES:
@@ -47,26 +61,49 @@ def learn_bursts(records: list[np.ndarray], sfreq: float, threshold: float) -> B
 
     # The frames are chosen twice: by the power of the channels, and then by whitened power.
     quiet = quieter([ratio(p, np.median(p[live], axis=0)).sum(axis=1) for p in channel_powers])
-    first = [LocalSpectra(each, _whiten(each[0, quiet])[0]) for each in rows[:n_judged]]
-    quiet = quieter([band.power[0] for band in first])
-    whiteners, patterns = map(
-        np.array, zip(*(_whiten(each[0, quiet]) for each in rows), strict=True)
-    )
-
-    some = np.flatnonzero(quiet)[:: -(-quiet.sum() // _N_SPREAD_FRAMES)]
-    usual = np.zeros((len(bins), 2))
-    for index, (each, whitener) in enumerate(zip(rows, whiteners, strict=True)):
-        band = LocalSpectra(each, whitener)
-        usual[index, 0] = np.median(band.power[0, quiet])
-        if index < n_judged:
-            usual[index, 1] = np.median(band.spread((np.zeros_like(some), some)))
+    powers = in_threads(lambda each: LocalSpectra(each, _whiten(each[0, quiet])[0]).power[0], rows)
+    quiet = quieter(powers)
+    backgrounds = in_threads(lambda each: _judging_background(each, quiet), rows)
+    if len(bins) > n_judged:
+        by_record = np.split(quiet, np.cumsum([each.shape[1] for each in spectra])[:-1])
+        backgrounds.append(_following_background(records, sfreq, bins[-1], by_record))
+    whiteners, patterns, usual = map(np.array, zip(*backgrounds, strict=True))
     return Bursts(sfreq, threshold, bins, whiteners, patterns, usual.clip(_LEAST_POWER), n_judged)
 
 
-def _spectra(stack: np.ndarray, sfreq: float) -> np.ndarray:
+def _judging_background(rows: np.ndarray, quiet: np.ndarray) -> _Background:
+    whitener, patterns = _whiten(rows[0, quiet])
+    band = LocalSpectra(rows, whitener)
+    some = np.flatnonzero(quiet)[:: -(-quiet.sum() // _N_SPREAD_FRAMES)]
+    spread = np.median(band.spread((np.zeros_like(some), some)))
+    return _Background(whitener, patterns, np.array([np.median(band.power[0, quiet]), spread]))
+
+
+def _following_background(
+    records: list[np.ndarray], sfreq: float, band: np.ndarray, quiet: list[np.ndarray]
+) -> _Background:
+    """The band above the judged ones has so many bins that some of the quiet frames suffice."""
+    places = [(index, frame) for index, own in enumerate(quiet) for frame in np.flatnonzero(own)]
+    n_wanted = max(_FEWEST_FRAMES, _ROWS_PER_CHANNEL * len(records[0]) // (2 * (band[1] - band[0])))
+    chosen = []
+    for index, group in groupby(places[:: max(1, len(places) // n_wanted)], key=lambda p: p[0]):
+        window = Window.whole(records[index][None], sfreq)
+        frames = Frames(window, frame_bins(sfreq), OVERLAP)
+        # The taper keeps a drift out of a band this high.
+        some = np.array([frame for _, frame in group])
+        chosen.append(
+            band_rows(frames.analyse(window.samples[..., frames.times], frames=some), band)
+        )
+    rows = np.concatenate(chosen, axis=1)
+    whitener, patterns = _whiten(rows[0])
+    power = np.median(LocalSpectra(rows, whitener).power)
+    return _Background(whitener, patterns, np.array([power, 0]))
+
+
+def _spectra(stack: np.ndarray, sfreq: float, bins: slice) -> np.ndarray:
     window = Window.whole(stack, sfreq)
     frames = Frames(window, frame_bins(sfreq), OVERLAP)
-    return frames.analyse(without_drift(window, frames.times))
+    return frames.analyse(without_drift(window, frames.times), bins)
 
 
 def _band_bins(sfreq: float, passband: float) -> tuple[np.ndarray, int]:

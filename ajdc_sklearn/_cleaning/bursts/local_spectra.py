@@ -37,8 +37,9 @@ class LocalSpectra:
     def __init__(self, rows: np.ndarray, whitener: np.ndarray) -> None:
         n_records, n_frames, n_rows, n_channels = rows.shape
         self._rows = np.zeros((n_records, n_frames + 2 * N_NEIGHBOURS, n_rows, n_channels))
-        white = rows.reshape(-1, n_channels) @ whitener.T
-        self._rows[:, N_NEIGHBOURS:-N_NEIGHBOURS] = white.reshape(rows.shape)
+        white = self._rows.reshape(n_records, -1, n_channels)
+        inner = slice(N_NEIGHBOURS * n_rows, -N_NEIGHBOURS * n_rows)
+        np.matmul(rows.reshape(n_records, -1, n_channels), whitener.T, out=white[:, inner])
         self._weights = _POOLING / n_rows
         powers = np.einsum("rfmc,rfmc->rf", self._rows, self._rows)
         self.power = sliding_window_view(powers, len(_POOLING), axis=1) @ self._weights

@@ -18,7 +18,7 @@ from ..arithmetic import ratio, soft_exceedance
 from ..engine.drift import DRIFT_SECONDS, drift_reach, without_drift
 from ..engine.frames import Frames, frame_freqs, frame_reach
 from ..engine.stage import Estimate, Stage, Window
-from .local_spectra import N_NEIGHBOURS, LocalSpectra, band_rows
+from .local_spectra import N_NEIGHBOURS, LocalSpectra, Where, band_rows
 from .repetition import best_matches, repetition_reach
 
 OVERLAP = 2
@@ -129,7 +129,8 @@ class Bursts(Stage):
     def estimate(self, window: Window) -> Estimate:
         frames = Frames(window, self._n_bins, OVERLAP, N_NEIGHBOURS + _RUN_FRAMES)
         slow_powers = (self.patterns[0] ** 2).sum(axis=1)
-        spectra = frames.analyse(without_drift(window, frames.times, np.sqrt(slow_powers)))
+        courses = without_drift(window, frames.times, np.sqrt(slow_powers))
+        spectra = frames.analyse(courses, slice(self.bins[self.n_judged - 1, 1]))
         rows = [band_rows(spectra, bins) for bins in self.bins[: self.n_judged]]
         bands = [LocalSpectra(*each) for each in zip(rows, self.whiteners, strict=False)]
         channel_excess = (rows[0] ** 2).mean(axis=2) / slow_powers
@@ -139,29 +140,38 @@ class Bursts(Stage):
         # The further frames only lend their evidence.
         certainty *= frames.are_wanted
         doubtful = frames.at_samples(evidence.widespread * repeating > 0.5)
-        n_records, n_channels, n_frames, n_bins = spectra.shape
+        n_records, n_channels, n_frames, _ = spectra.shape
         if not (active := np.flatnonzero(certainty.any(axis=(0, 1)))).size:
             return Estimate(np.zeros(window.samples[..., window.wanted].shape), None, doubtful)
 
-        removed = np.zeros((n_records, n_channels, len(active), n_bins), dtype=complex)
+        removed = np.zeros((n_records, n_channels, len(active), self._n_bins), dtype=complex)
         lost = np.zeros((len(self.bins), n_records, n_frames))
         for index, (low, high) in enumerate(self.bins):
             gains = certainty[min(index, len(bands) - 1)]
             if not (where := np.nonzero(gains))[0].size:
                 continue
-            band = bands[index] if index < len(bands) else self._follower(spectra, index)
-            surplus, share = band.surplus(where, self.usual[index, 0])
+            if index < len(bands):
+                surplus, share = bands[index].surplus(where, self.usual[index, 0])
+            else:
+                surplus, share = self._follower_surplus(index, frames, courses, where)
             surplus = gains[where][:, None, None] * surplus @ self.patterns[index].T
             parts = surplus[:, : high - low] + 1j * surplus[:, high - low :]
             removed[where[0], :, active.searchsorted(where[1]), low:high] = parts.swapaxes(1, 2)
             lost[index][where] = gains[where] * share
         unrecoverable = lost[:_FIRST_MUSCLE_BAND].mean(axis=0) > _UNRECOVERABLE_SHARE
         return Estimate(
-            frames.synthesize(removed, active), frames.at_samples(unrecoverable), doubtful
+            frames.synthesize(removed, frames=active), frames.at_samples(unrecoverable), doubtful
         )
 
-    def _follower(self, spectra: np.ndarray, index: int) -> LocalSpectra:
-        return LocalSpectra(band_rows(spectra, self.bins[index]), self.whiteners[index])
+    def _follower_surplus(
+        self, index: int, frames: Frames, courses: np.ndarray, where: Where
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A band that does not judge is analysed only in and beside the frames ``where``."""
+        beside = np.arange(-N_NEIGHBOURS, N_NEIGHBOURS + 1)
+        needed = np.unique((where[1][:, None] + beside).clip(0, len(frames.centres) - 1))
+        spectra = frames.analyse(courses, frames=needed)
+        band = LocalSpectra(band_rows(spectra, self.bins[index]), self.whiteners[index])
+        return band.surplus((where[0], needed.searchsorted(where[1])), self.usual[index, 0])
 
     def _gather(self, channel_excess: np.ndarray, bands: list[LocalSpectra]) -> _Evidence:
         """``channel_excess`` is each channel's power under 6 Hz, over that of its background."""

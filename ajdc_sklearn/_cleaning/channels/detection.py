@@ -1,6 +1,7 @@
 """Find flat, bridged, noisy and popping channels, by how well the others predict each one."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,11 +75,20 @@ class Channels:
             # On the average reference the others give any channel away, noise and all.
             sums = precision.sum(axis=1)
             precision -= np.outer(sums, sums) / sums.sum()
-        return precision / np.diag(precision)[:, None] @ self.blocks[:, rows]
+        weights = np.zeros((len(rows), len(self.samples)))
+        weights[:, rows] = precision / np.diag(precision)[:, None]
+        return (weights @ self.samples).reshape(len(rows), len(self.blocks), -1).swapaxes(0, 1)
+
+
+class Unfiltered(NamedTuple):
+    """The ``samples`` before the band-pass, ``stride`` of them for each one after it."""
+
+    samples: np.ndarray
+    stride: int
 
 
 def find_bad(
-    filtered: np.ndarray, unfiltered: np.ndarray, sfreq: float
+    filtered: np.ndarray, sfreq: float, unfiltered: Unfiltered
 ) -> tuple[dict[int, str], Pairs]:
     """A reason for each bad channel of ``(n_channels, n_times)``, and the bridged pairs.
 
@@ -104,7 +114,7 @@ def find_bad(
         levels = rest.levels[distinct]
         gross = [index for index in found if levels[index] > _GROSS_POWER * np.median(levels)]
         if not gross:
-            for index, why in _popping(unexplained, levels, unfiltered[judged], sfreq).items():
+            for index, why in _popping(unexplained, levels, unfiltered, judged, sfreq).items():
                 found.setdefault(index, why)
         faults |= {int(judged[index]): found[index] for index in gross or found}
         if not gross:
@@ -186,14 +196,22 @@ def _noisy(unexplained: np.ndarray, levels: np.ndarray, only_loud: bool = False)
 
 
 def _popping(
-    unexplained: np.ndarray, levels: np.ndarray, unfiltered: np.ndarray, sfreq: float
+    unexplained: np.ndarray,
+    levels: np.ndarray,
+    unfiltered: Unfiltered,
+    rows: np.ndarray,
+    sfreq: float,
 ) -> dict[int, str]:
+    """``rows`` are those of the unfiltered samples that the other arguments describe."""
+    size, rate = round(_BLOCK_SECONDS * sfreq) * unfiltered.stride, sfreq * unfiltered.stride
+    lag = max(1, round(_POP_SECONDS * rate))
     least = np.maximum(_POP_POWER * np.median(levels), _POP_RISE * np.median(unexplained, axis=0))
     suspects = (unexplained > least) & (unexplained == unexplained.max(axis=1, keepdims=True))
     faults = {}
     for place in np.flatnonzero(suspects.sum(axis=0) >= FEWEST_POPS).tolist():
-        blocks = np.flatnonzero(suspects[:, place]).tolist()
-        if (count := sum(_is_pop(unfiltered, place, b, sfreq) for b in blocks)) >= FEWEST_POPS:
+        starts = size * np.flatnonzero(suspects[:, place])
+        blocks = (unfiltered.samples[rows, max(0, start - lag) : start + size] for start in starts)
+        if (count := sum(_is_pop(block, place, lag) for block in blocks)) >= FEWEST_POPS:
             faults[place] = f"popping: {count} jumps that no other channel shares"
     return faults
 
@@ -218,10 +236,8 @@ def _bridges(covariance: np.ndarray) -> Pairs:
     return [(int(order[first]), int(order[second])) for second, first in pairs.items()]
 
 
-def _is_pop(unfiltered: np.ndarray, place: int, block: int, sfreq: float) -> bool:
+def _is_pop(samples: np.ndarray, place: int, lag: int) -> bool:
     """Whether one channel alone jumps in a block. A discharge rises slower, and has a field."""
-    size, lag = round(_BLOCK_SECONDS * sfreq), max(1, round(_POP_SECONDS * sfreq))
-    samples = unfiltered[:, max(0, block * size - lag) : (block + 1) * size]
     steps = samples[:, lag:] - samples[:, :-lag]
     sizes = np.abs(steps[place])
     step = steps[:, sizes.argmax()]

@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from ..arithmetic import ratio
 from ..blocks import equal_stacks
-from ..engine.coarse import coarse, coarse_reach, coarse_step
+from ..engine.coarse import POWER_RATE, coarse, coarse_reach, coarse_step
 from ..engine.stage import Window
 from .detection import FEWEST_DENSE
 
@@ -79,7 +79,7 @@ def learn_predictor(
     courses, lengths = [], []
     for stack in equal_stacks([block[rows] for block in blocks[::stride]]):
         window = Window.whole(stack, sfreq)
-        times, filtered = coarse(window, _HIGH_PASS_HZ)
+        times, filtered = coarse(window, _HIGH_PASS_HZ, POWER_RATE)
         courses += list(filtered)
         lengths += np.diff(_block_edges(window, times)).tolist() * len(stack)
     samples, edges = np.hstack(courses), np.cumsum([0, *lengths])
@@ -109,10 +109,10 @@ def find_failures(predictors: list[Predictor], window: Window) -> np.ndarray:
     failed = np.zeros(window.samples.shape, dtype=bool)
     if not (searching := [each for each in predictors if each.usual_power is not None]):
         return failed
-    times, filtered = coarse(window, _HIGH_PASS_HZ)
+    times, filtered = coarse(window, _HIGH_PASS_HZ, POWER_RATE)
     edges = _block_edges(window, times)
     lengths = np.diff([0, *times[edges[1:-1]], window.n_times])
-    rate = window.sfreq / coarse_step(window.sfreq)
+    rate = window.sfreq / coarse_step(window.sfreq, POWER_RATE)
     for predictor in searching:
         if (blocks := _failed_blocks(predictor, filtered[:, predictor.rows], edges, rate)).any():
             failed[:, predictor.rows] = np.repeat(blocks, lengths, axis=2)

@@ -8,12 +8,12 @@ import numpy as np
 from ..._signal.electrodes import electrode_places
 from ..arithmetic import ratio
 from ..auxiliary import REFERENCE_NAMES
-from ..blocks import equal_stacks, in_eeg_band, unstack
+from ..blocks import eeg_band_stride, in_eeg_band, map_stacks
 from ..engine.excerpt import Excerpt
 from ..engine.stage import subtract_artifact
 from ..mains.search import NOMINAL, find_mains
 from ..mains.stage import Notches
-from .detection import FEWEST_DENSE, FEWEST_POPS, Channels, Pairs, find_bad
+from .detection import FEWEST_DENSE, FEWEST_POPS, Channels, Pairs, Unfiltered, find_bad
 from .failures import learn_predictor
 from .interpolation import repair_weights
 from .patches import Patches
@@ -54,15 +54,18 @@ def examine_channels(
 ) -> Findings:
     """The ``marked`` rows are bad, and so are those ``named``, or else those that are found."""
     n_channels = excerpt.signal.n_channels
-    blocks = _without_line_noise(excerpt.signal.data, sfreq)
-    filtered, unfiltered = in_eeg_band(blocks, sfreq), np.hstack(blocks)
+    slower, rate = excerpt.at_working_rate
+    blocks, stride = _without_line_noise(slower, rate), eeg_band_stride(rate)
+    filtered = in_eeg_band(blocks, rate, stride)
+    # Each block is padded to a whole number of strides, so that the two stay aligned.
+    unfiltered = np.hstack([np.pad(b, [(0, 0), (0, -b.shape[1] % stride)], "edge") for b in blocks])
     reasons: dict[int, str] = {}
     is_good, weights = np.ones(n_channels, dtype=bool), {}
     predictors, averaged, spread = [], [], []
-    for group in _groups(excerpt, filtered, sfreq):
+    for group in _groups(excerpt, filtered, rate / stride):
         rows = group.rows
         if named is None:
-            faults, pairs, reference = _search(group, excerpt, unfiltered[rows], sfreq)
+            faults, pairs, reference = _search(group, excerpt, _some(unfiltered, rows), rate)
         else:
             faults = dict.fromkeys(np.flatnonzero(np.isin(rows, named)).tolist(), "named")
             pairs, reference = [], None
@@ -83,7 +86,7 @@ def examine_channels(
                 spread.append(rows)
         usable = rows[is_good[rows] & ~group.leads & (group.channels.levels > 0)]
         if len(usable) > 1 and group.kind not in _INTRACRANIAL:
-            predictors.append(learn_predictor(excerpt.signal.data, sfreq, usable, named is None))
+            predictors.append(learn_predictor(slower, rate, usable, named is None))
 
     good, amplitudes = np.flatnonzero(is_good), filtered.std(axis=1)
     repair = patches = None
@@ -109,15 +112,20 @@ def _groups(excerpt: Excerpt, filtered: np.ndarray, sfreq: float) -> Iterator[_G
         rows = np.flatnonzero(types == kind)
         labels = [context.names[row] if context.names else str(row) for row in rows]
         leads = np.array([any(p.search(name) for p in REFERENCE_NAMES.values()) for name in labels])
-        own = filtered[rows]
+        own = _some(filtered, rows)
         yield _Group(rows, kind, labels, leads, places[rows], own, Channels(own, sfreq))
+
+
+def _some(samples: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return samples if len(rows) == len(samples) else samples[rows]
 
 
 def _search(
     group: _Group, excerpt: Excerpt, unfiltered: np.ndarray, sfreq: float
 ) -> tuple[dict[int, str], Pairs, int | None]:
     """A reason for each bad channel of a group, its bridged pairs, and its reference electrode."""
-    faults, pairs = find_bad(group.filtered, unfiltered, sfreq)
+    stride = eeg_band_stride(sfreq)
+    faults, pairs = find_bad(group.filtered, sfreq / stride, Unfiltered(unfiltered, stride))
     # On a sparse montage, an interpolation would lose more than a few jumps do.
     n_jumps = excerpt.n_jumps[group.rows] * (len(group.rows) >= FEWEST_DENSE)
     for place in np.flatnonzero(n_jumps >= FEWEST_POPS).tolist():
@@ -155,4 +163,4 @@ def _without_line_noise(blocks: list[np.ndarray], sfreq: float) -> list[np.ndarr
     if (mains := find_mains(blocks, sfreq, NOMINAL)[1]) is None:
         return blocks
     notches = Notches(**vars(mains))
-    return unstack([subtract_artifact(notches, stack, sfreq) for stack in equal_stacks(blocks)])
+    return map_stacks(lambda stack: subtract_artifact(notches, stack, sfreq), blocks)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..arithmetic import soft_exceedance
-from ..blocks import equal_stacks
+from ..blocks import map_stacks
 from ..engine.bridging import constant_stretches, with_predictions
 from ..engine.drift import drift_reach, find_drift
 from ..engine.stage import Estimate, Watcher, Window
@@ -55,13 +55,15 @@ class Patches(Watcher):
         predictors = [
             replace(each, rows=np.searchsorted(good, each.rows)) for each in self.predictors
         ]
-        covariance, result = self.covariance[np.ix_(good, good)], []
-        for stack in equal_stacks(blocks):
-            failed = find_failures(predictors, Window.whole(stack, self.sfreq))
-            result += [
-                with_predictions(*pair, covariance) for pair in zip(stack, failed, strict=True)
-            ]
-        return result
+        covariance = self.covariance[np.ix_(good, good)]
+
+        def mended(stack: np.ndarray) -> np.ndarray:
+            if not (failed := find_failures(predictors, Window.whole(stack, self.sfreq))).any():
+                return stack
+            pairs = zip(stack, failed, strict=True)
+            return np.array([with_predictions(*pair, covariance) for pair in pairs])
+
+        return map_stacks(mended, blocks)
 
     def estimate(self, window: Window) -> Estimate:
         if window.missing is None:

@@ -52,7 +52,9 @@ class Removal(NamedTuple):
         unless they are interpolated."""
         removed = artifact if chain.back is None else chain.back @ artifact
         if self.gaps.any() or self.stuck.any():
-            removed = np.where(self.gaps[:, None], 0, removed)
+            removed = removed.copy()
+            removed.swapaxes(1, 2)[self.gaps] = 0
+        if self.stuck.any():
             removed[:, : chain.n_channels][self.stuck & ~self.artifacts.interpolated] = 0
         return removed
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -164,15 +165,24 @@ def run_chain(
         estimate = stage.estimate(window)
 
         kept = slice(wanted.start - start, wanted.stop - start)
-        result.by_step[index][:, picks] = estimate.artifact[..., kept]
+        for channels, own in _row_runs(rows):
+            result.by_step[index][:, channels] = estimate.artifact[:, own, kept]
         if estimate.unrecoverable is not None:
             result.unrecoverable[...] |= estimate.unrecoverable[:, kept]
         if estimate.doubtful is not None:
             result.doubtful[...] |= estimate.doubtful[:, kept]
         if index < len(steps) - 1:
-            samples[:, picks, start:stop] -= estimate.artifact
+            for channels, own in _row_runs(rows):
+                samples[:, channels, start:stop] -= estimate.artifact[:, own]
             if past is not None:
                 samples[..., :n_known] -= past[index][..., :n_known]
+
+
+def _row_runs(rows: np.ndarray) -> list[tuple[slice, slice]]:
+    """Runs of consecutive ``rows``, as slices of the channels and of the rows themselves. Unlike
+    an array of indices, a slice needs no copy."""
+    edges = [0, *(np.flatnonzero(np.diff(rows) != 1) + 1).tolist(), len(rows)]
+    return [(slice(rows[a], rows[b - 1] + 1), slice(a, b)) for a, b in pairwise(edges) if b > a]
 
 
 def _inputs(chain: Chain, segment: Window, stuck: np.ndarray) -> _Inputs:

@@ -118,8 +118,16 @@ def _line_kernels(weights: np.ndarray, lags: np.ndarray, slope_share: float) -> 
 
 def interpolate(knots: np.ndarray, levels: np.ndarray, times: slice) -> np.ndarray:
     """Straight lines between the ``levels`` ``(..., n_knots)``."""
-    counts = np.diff(knots.clip(times.start, times.stop))
-    lines = np.repeat(np.diff(levels) / np.diff(knots), counts, axis=-1)
-    lines *= np.arange(times.start, times.stop) - np.repeat(knots[:-1], counts)
-    lines += np.repeat(levels[..., :-1], counts, axis=-1)
-    return lines
+    first = max(np.searchsorted(knots, times.start, "right") - 1, 0)
+    within = slice(first, np.searchsorted(knots, times.stop) + 1)
+    knots, levels = knots[within], levels[..., within]
+    lengths = np.diff(knots)
+    # One matrix product draws each line as long as the longest. Then the shorter ones are cut.
+    steps = np.arange(lengths.max(initial=0))
+    starts_and_slopes = np.stack([levels[..., :-1], np.diff(levels) / lengths], axis=-1)
+    lines = starts_and_slopes.reshape(-1, 2) @ np.array([np.ones(len(steps)), steps])
+    lines = lines.reshape(*levels.shape[:-1], len(lengths) * len(steps))
+    wanted = slice(max(times.start - knots[0], 0), times.stop - knots[0])
+    if (lengths == len(steps)).all():
+        return lines[..., wanted]
+    return lines.take(np.flatnonzero(steps < lengths[:, None])[wanted], axis=-1)

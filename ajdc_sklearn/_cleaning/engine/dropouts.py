@@ -45,10 +45,15 @@ def find_stuck(samples: np.ndarray, sfreq: float) -> np.ndarray:
     """Where a channel holds one value, or follows a straight line, as across a filled-in gap."""
     stuck = np.zeros(samples.shape, dtype=bool)
     shortest = max(4, round(_STUCK_SECONDS * sfreq))
-    # Any run that is long enough shows in every third of it, so most channels need no closer look.
-    suspects = _is_straight(samples[..., :: shortest // 3]).any(axis=-1)
-    for record, channel in np.argwhere(suspects).tolist():
-        found = runs(_is_straight(samples[record, channel]))
+    # A run that is long enough shows in four samples a quarter of it apart. Only the stretch that
+    # holds such samples needs a closer look, and most channels have none.
+    stride = max(1, shortest // 4)
+    straight = _is_straight(samples[..., ::stride])
+    suspects = straight[..., 1:] & straight[..., :-1]
+    for record, channel in np.argwhere(suspects.any(axis=-1)).tolist():
+        first, last = stride * np.flatnonzero(suspects[record, channel])[[0, -1]]
+        first, last = max(first - stride, 0), last + 4 * stride + 1
+        found = first + runs(_is_straight(samples[record, channel, first:last]))
         # Each value of the test stands for three samples.
         for start, stop in found[np.diff(found)[:, 0] + 2 >= shortest].tolist():
             stuck[record, channel, start : stop + 2] = True
@@ -79,9 +84,14 @@ def find_gaps(samples: np.ndarray, stuck: np.ndarray, live: np.ndarray, sfreq: f
     return gaps
 
 
-def find_jumps(window: Window, amplitudes: np.ndarray) -> np.ndarray:
-    """The blocks in which a channel jumps. One whose amplitude is infinite never does."""
-    bounds, ranges = block_ranges(window)
+def find_jumps(
+    window: Window, amplitudes: np.ndarray, measured: tuple[np.ndarray, np.ndarray] | None = None
+) -> np.ndarray:
+    """The blocks in which a channel jumps. One whose amplitude is infinite never does.
+
+    ``measured`` is the result of :func:`block_ranges`, if that is at hand.
+    """
+    bounds, ranges = measured or block_ranges(window)
     jumps = ranges > _JUMP_AMPLITUDES * amplitudes[:, None]
     if not jumps.any():
         return np.zeros(window.samples.shape, dtype=bool)

@@ -16,7 +16,7 @@ from ..._signal.signal import Signal
 from ..._types import Labels, Output, SignalLike
 from .chain import Chain, Step
 from .context import adapt, find_unit, warn_of_unit
-from .excerpt import Excerpt, eeg_covariance, take_excerpt
+from .excerpt import Excerpt, take_excerpt
 from .ledger import Ledger
 from .log import UNREPAIRED, CleaningLog
 from .log_writer import LogWriter
@@ -82,6 +82,9 @@ class EngineEstimator(SignalTransformer):
     def _chain(self) -> Chain:
         raise NotImplementedError
 
+    def _n_threads(self) -> int:
+        return 1
+
     def _use(self) -> Use:
         filters = np.empty((0, self.n_features_in_))
         return Use(self.sfreq_, self._footprint, filters, on_sensors=True)
@@ -97,7 +100,7 @@ class EngineEstimator(SignalTransformer):
                 f"{type(self).__name__} compares with the background of single trials, which an "
                 "Evoked has lost. Clean the Epochs, and average them."
             )
-        return start_pass(chain, found, self._footprint, keep)
+        return start_pass(chain, found, self._footprint, keep, self._n_threads())
 
     def _build(self, work: Pass, build: Callable[..., Output]) -> Output:
         """``build`` reads the cleaned signals, which are computed meanwhile, into the result."""
@@ -122,7 +125,7 @@ class EngineEstimator(SignalTransformer):
     def _remember(self, signal: Signal, excerpt: Excerpt, rows: np.ndarray, sfreq: float) -> None:
         """Keep what later input is compared with. The ``excerpt`` is of the channels ``rows``."""
         covariance = np.diag(np.diag(probe_covariance(signal)))
-        covariance[np.ix_(rows, rows)] = eeg_covariance(excerpt.signal.data, sfreq)
+        covariance[np.ix_(rows, rows)] = excerpt.covariance
         self.sfreq_ = sfreq
         self._footprint = take_footprint(signal, covariance) if covariance.any() else None
         remember_channels(self, signal)
@@ -167,7 +170,11 @@ class StageEstimator(EngineEstimator):
 
 
 def start_pass(
-    chain: Chain, found: Match, footprint: Footprint | None, keep: Collection[str] | None = None
+    chain: Chain,
+    found: Match,
+    footprint: Footprint | None,
+    keep: Collection[str] | None = None,
+    n_threads: int = 1,
 ) -> Pass:
     """Check the matched input, and fit the chain to it."""
     signal = found.given
@@ -176,7 +183,7 @@ def start_pass(
     warn_of_unit(unit)
     chain = adapt(chain, found, unit)
     ledger = Ledger(signal.lengths, chain.sfreq) if keep is None else LogWriter(chain, signal, keep)
-    return Pass(chain, found, ledger)
+    return Pass(chain, found, ledger, n_threads)
 
 
 def _log_of(work: Pass) -> CleaningLog:

@@ -1,13 +1,22 @@
 """The part of a recording that a fit learns from: of bounded size, and free of drift and faults."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..._signal.signal import Signal, runs, spans_between
 from ..arithmetic import half_second_powers, relative_power
-from ..blocks import MOST_SECONDS, equal_stacks, in_eeg_band, sample_records, unstack
+from ..blocks import (
+    MOST_SECONDS,
+    at_lower_rate,
+    equal_stacks,
+    in_eeg_band,
+    map_stacks,
+    sample_records,
+    unstack,
+)
+from ..threads import in_threads
 from .bridging import bridge_gaps
 from .drift import find_drift
 from .dropouts import block_ranges, find_gaps, find_jumps, find_stuck
@@ -15,7 +24,7 @@ from .stage import Window
 
 # The seconds to take of up to so many channels, and of more. They do not depend on the sampling
 # rate, so that a fit does not either, until the excerpt would exceed a number of values.
-_SECONDS_BY_CHANNELS, _LEAST_SECONDS, _MOST_VALUES = {24: MOST_SECONDS, 80: 240}, 120, 2**25
+_SECONDS_BY_CHANNELS, _LEAST_SECONDS, _MOST_VALUES = {24: MOST_SECONDS, 80: 240}, 120, 2**23
 # Dropouts may cost this share of the excerpt. Beyond it, the worst channels count as flat.
 _MOST_LOST = 0.5
 # The half width of the regression that takes out offset and drift. It is long, so that the slow
@@ -27,19 +36,54 @@ _RANGE_IN_AMPLITUDES = 3
 _LOUDEST_POWER = 25
 
 
-class Excerpt(NamedTuple):
-    """The ``signal`` is a list of blocks. ``n_jumps`` counts, for each channel, the glitches and
-    steps that it alone had, and that were cut out. ``offsets`` are the channels' levels before they
-    were taken out. ``peaks``, their largest absolute values, and ``seconds`` include the faults."""
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """The ``signal`` is a list of blocks at ``sfreq``.
+
+    ``n_jumps`` counts, for each channel, the glitches and steps that it alone had, and that were
+    cut out. ``has_cut`` marks the channels whose faults cost the others any time. ``offsets`` are
+    the channels' levels before they were taken out. ``peaks``, their largest absolute values, and
+    ``seconds`` include the faults.
+    """
 
     signal: Signal
+    sfreq: float
     n_jumps: np.ndarray
+    has_cut: np.ndarray
     offsets: np.ndarray
     peaks: np.ndarray
     seconds: float
 
     def with_blocks(self, blocks: list[np.ndarray]) -> "Excerpt":
-        return self._replace(signal=self.signal.with_data(blocks))
+        return replace(self, signal=self.signal.with_data(blocks))
+
+    @cached_property
+    def at_working_rate(self) -> tuple[list[np.ndarray], float]:
+        """The blocks at about 250 Hz, if they were recorded faster, and their rate."""
+        return at_lower_rate(self.signal.data, self.sfreq)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """That at 1-40 Hz, in which blinks count but no rare, huge artifact prevails."""
+        blocks, rate = self.at_working_rate
+        filtered = in_eeg_band(blocks, rate)
+        powers, lengths = half_second_powers(filtered, rate)
+        loudness = relative_power(powers)
+        filtered /= np.repeat(np.sqrt(np.maximum(loudness / _LOUDEST_POWER, 1)), lengths)
+        return filtered @ filtered.T / filtered.shape[1]
+
+    def pick(self, rows: np.ndarray) -> "Excerpt | None":
+        """The excerpt that these channels would have alone, if the others have not shaped it."""
+        seconds = (_seconds_to_take(n, self.sfreq) for n in (len(rows), self.signal.n_channels))
+        alone, together = seconds
+        would_be_longer = alone > together and self.seconds >= together
+        if np.delete(self.has_cut, rows).any() or would_be_longer:
+            return None
+        by_channel = (each[rows] for each in (self.n_jumps, self.has_cut, self.offsets, self.peaks))
+        n_jumps, has_cut, offsets, peaks = by_channel
+        return Excerpt(
+            self.signal.pick(rows), self.sfreq, n_jumps, has_cut, offsets, peaks, self.seconds
+        )
 
 
 def take_excerpt(signal: Signal, sfreq: float) -> Excerpt:
@@ -52,9 +96,10 @@ def take_excerpt(signal: Signal, sfreq: float) -> Excerpt:
             raise ValueError(_nothing_usable(signal))
         return sample_records(records, sfreq, seconds=seconds)
 
-    stacks = equal_stacks(sample(signal))
-    peaks = np.max([np.maximum(s.max(axis=(0, 2)), -s.min(axis=(0, 2))) for s in stacks], axis=0)
-    pieces, n_jumps = _sound_pieces(stacks, sfreq)
+    # These are changed in place, and may be views of the caller's array until they are copied.
+    stacks = in_threads(partial(np.array, order="C"), equal_stacks(sample(signal)))
+    peaks = np.max(in_threads(_peaks, stacks), axis=0)
+    pieces, n_jumps, has_cut = _sound_pieces(stacks, sfreq)
 
     def cut(blocks: list[np.ndarray]) -> list[np.ndarray]:
         return [blocks[index][:, start:stop] for index, start, stop in pieces]
@@ -64,19 +109,15 @@ def take_excerpt(signal: Signal, sfreq: float) -> Excerpt:
     }
     sound = cut(unstack(stacks))
     offsets = np.median([block.mean(axis=1) for block in sound], axis=0)
-    levelled = [_without_level(stack, sfreq, signal.is_continuous) for stack in equal_stacks(sound)]
+    levelled = map_stacks(lambda stack: _without_level(stack, sfreq, signal.is_continuous), sound)
     seconds = sum(len(stack) * stack.shape[2] for stack in stacks) / sfreq
     context = replace(signal.context, baseline=None, files=())
-    return Excerpt(Signal(unstack(levelled), context, references), n_jumps, offsets, peaks, seconds)
+    usable = Signal(levelled, context, references)
+    return Excerpt(usable, sfreq, n_jumps, has_cut, offsets, peaks, seconds)
 
 
-def eeg_covariance(blocks: list[np.ndarray], sfreq: float) -> np.ndarray:
-    """The covariance at 1-40 Hz, in which blinks count but no rare, huge artifact prevails."""
-    filtered = in_eeg_band(blocks, sfreq)
-    powers, lengths = half_second_powers(filtered, sfreq)
-    loudness = relative_power(powers)
-    filtered /= np.repeat(np.sqrt(np.maximum(loudness / _LOUDEST_POWER, 1)), lengths)
-    return filtered @ filtered.T / filtered.shape[1]
+def _peaks(stack: np.ndarray) -> np.ndarray:
+    return np.maximum(stack.max(axis=(0, 2)), -stack.min(axis=(0, 2)))
 
 
 def _nothing_usable(signal: Signal) -> str:
@@ -97,8 +138,9 @@ def _seconds_to_take(n_channels: int, sfreq: float) -> float:
 
 def _sound_pieces(
     stacks: list[np.ndarray], sfreq: float
-) -> tuple[list[tuple[int, int, int]], np.ndarray]:
-    """The rows (block, start, stop) that are free of faults, and each channel's lone jumps.
+) -> tuple[list[tuple[int, int, int]], np.ndarray, np.ndarray]:
+    """The rows (block, start, stop) that are free of faults, each channel's lone jumps, and
+    whether it has a fault outside the gaps.
 
     In place, short gaps are bridged, and channels that are mostly at fault are set to zero.
     """
@@ -115,11 +157,16 @@ def _sound_pieces(
             line = np.linspace(block[:, sides[0]], block[:, sides[-1]], stop - start, axis=1)
             block[:, start:stop] = line
 
-    ranges = np.hstack(unstack([block_ranges(window)[1] for window in windows]))
+    measured = in_threads(block_ranges, windows)
+    ranges = np.hstack(unstack([each for _, each in measured]))
     usual = np.array([np.median(row[row > 0]) if row.any() else np.inf for row in ranges])
-    jumps = unstack([find_jumps(window, usual / _RANGE_IN_AMPLITUDES) for window in windows])
+    amplitudes = usual / _RANGE_IN_AMPLITUDES
+    jumps = unstack([find_jumps(w, amplitudes, m) for w, m in zip(windows, measured, strict=True)])
     faults = [a | b for a, b in zip(unstack(stuck), jumps, strict=True)]
-    flat = _hopeless_channels(np.hstack(faults), np.concatenate(gaps))
+    outside_gaps = np.hstack(
+        [f[:, ~gap] if gap.any() else f for f, gap in zip(faults, gaps, strict=True)]
+    )
+    flat = _hopeless_channels(outside_gaps)
 
     pieces: list[tuple[int, int, int]] = []
     n_jumps = np.zeros(len(usual), dtype=int)
@@ -133,12 +180,12 @@ def _sound_pieces(
     if not pieces:  # The recording is flat throughout.
         pieces = [(index, 0, block.shape[1]) for index, block in enumerate(blocks)]
     shortest = min(int(sfreq), max(stop - start for _, start, stop in pieces))
-    return [piece for piece in pieces if piece[2] - piece[1] >= shortest], n_jumps
+    pieces = [piece for piece in pieces if piece[2] - piece[1] >= shortest]
+    return pieces, n_jumps, outside_gaps.any(axis=1) & ~flat
 
 
-def _hopeless_channels(faults: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+def _hopeless_channels(faults: np.ndarray) -> np.ndarray:
     """The channels to give up, worst first, so that the others' faults leave enough data."""
-    faults = faults[:, ~gaps] if gaps.any() else faults
     given_up = np.zeros(len(faults), dtype=bool)
     for channel in np.argsort(-np.count_nonzero(faults, axis=1)).tolist():
         if faults[~given_up].any(axis=0).sum() <= _MOST_LOST * faults.shape[1]:

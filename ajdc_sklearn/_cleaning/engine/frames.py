@@ -1,6 +1,8 @@
 """Short-time spectra in frames of a quarter of a second, and the way back to samples."""
 
 import math
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,6 +13,10 @@ from .stage import Window
 
 # Short enough that some frames fall between two heartbeats, and that a stream is hardly late.
 FRAME_SECONDS = 0.25
+# Up to this many bins, a product with the Fourier basis is faster than an FFT.
+_MOST_BINS_BY_PRODUCT = 48
+# At a whole number of hertz, the grid of frames recurs after a second at most: 16 frames.
+_PERIODS = (1, 2, 4, 8, 16)
 
 
 def frame_bins(sfreq: float) -> int:
@@ -55,37 +61,68 @@ class Frames:
             max(min(start, window.n_times - after - 1), 0),
             min(max(stop, before + 1), window.n_times),
         )
-        # The squares of this sine add up to 1 where the frames are evenly spaced.
-        phases = np.pi * (np.arange(self._length) + 0.5) / self._length
-        self._taper = np.sin(phases) * np.sqrt(2 / overlap)
+        self._overlap, self._taper = overlap, _taper(self._length, overlap)
 
-    def analyse(self, courses: np.ndarray) -> np.ndarray:
+    def analyse(
+        self, courses: np.ndarray, bins: slice = slice(None), frames: np.ndarray | None = None
+    ) -> np.ndarray:
         """From ``(..., n_times)`` over ``times`` to spectra ``(..., n_frames, n_bins)``.
 
-        Beyond the ends of the window, the courses are mirrored.
+        ``bins`` and ``frames`` ask for only some. Beyond the ends of the window, the courses are
+        mirrored.
         """
         if any(self._padding):
             courses = np.pad(courses, [(0, 0)] * (courses.ndim - 1) + [self._padding], "reflect")
         every = sliding_window_view(courses, self._length, axis=-1)
-        frames = every[..., self._starts - self.times.start + self._padding[0], :]
-        frames *= self._taper
-        return fft.rfft(frames)
+        offsets = self._starts - self.times.start + self._padding[0]
+        first, stop, _ = bins.indices(self._length // 2 + 1)
+        n_frames = len(offsets if frames is None else frames)
+        spectra = np.empty((*courses.shape[:-1], n_frames, stop - first), dtype=complex)
+        for which, places in _combs(offsets if frames is None else offsets[frames], self._length):
+            if stop - first <= _MOST_BINS_BY_PRODUCT:
+                basis = _fourier_basis(self._length, self._overlap, first, stop)
+                np.matmul(every[..., places, :], basis, out=spectra.view(float)[..., which, :])
+            else:
+                spectra[..., which, :] = fft.rfft(every[..., places, :] * self._taper)[..., bins]
+        return spectra
 
-    def synthesize(self, spectra: np.ndarray, frames: np.ndarray | None = None) -> np.ndarray:
+    def synthesize(
+        self, spectra: np.ndarray, first_bin: int = 0, frames: np.ndarray | None = None
+    ) -> np.ndarray:
         """The inverse of :meth:`analyse` in the wanted times, by overlap and add.
 
-        ``frames`` numbers the frames that ``spectra`` holds, if the others are zero.
+        ``spectra`` holds the bins from ``first_bin`` on, of the ``frames``. All others are zero.
         """
         offsets = self._starts - self._starts[0]
-        covered = (offsets[:, None] + np.arange(self._length)).ravel()
-        cover = np.bincount(covered, np.tile(self._taper**2, len(offsets)))
-        total = np.zeros((*spectra.shape[:-2], len(cover)))
-        pieces = fft.irfft(spectra) * self._taper
-        for index, offset in enumerate((offsets if frames is None else offsets[frames]).tolist()):
-            total[..., offset : offset + self._length] += pieces[..., index, :]
+        total = np.zeros((*spectra.shape[:-2], offsets[-1] + self._length))
+        every = sliding_window_view(total, self._length, axis=-1, writeable=True)
+        for which, places in _combs(offsets if frames is None else offsets[frames], self._length):
+            every[..., places, :] += self._pieces(spectra[..., which, :], first_bin)
         wanted = slice(self._wanted.start - self._starts[0], self._wanted.stop - self._starts[0])
-        total[..., wanted] /= cover[wanted]
+        if (cover := self._cover) is not None:
+            total[..., wanted] /= cover[wanted]
         return total[..., wanted]
+
+    def _pieces(self, spectra: np.ndarray, first: int) -> np.ndarray:
+        """The tapered samples of each frame."""
+        stop = first + spectra.shape[-1]
+        if stop - first <= _MOST_BINS_BY_PRODUCT:
+            basis = _inverse_basis(self._length, self._overlap, first, stop)
+            return np.ascontiguousarray(spectra).view(float) @ basis
+        if first:
+            spectra = np.pad(spectra, [(0, 0)] * (spectra.ndim - 1) + [(first, 0)])
+        pieces = fft.irfft(spectra, self._length)
+        pieces *= self._taper
+        return pieces
+
+    @cached_property
+    def _cover(self) -> np.ndarray | None:
+        """The sum of the squared tapers at each time; None if even spacing makes that 1."""
+        offsets = self._starts - self._starts[0]
+        if (np.diff(offsets) * self._overlap == self._length).all() and self._overlap > 1:
+            return None
+        covered = (offsets[:, None] + np.arange(self._length)).ravel()
+        return np.bincount(covered, np.tile(self._taper**2, len(offsets)))
 
     def between(self, values: np.ndarray) -> np.ndarray:
         """From ``(..., n_frames)`` to straight lines through them, at the wanted times. The
@@ -96,3 +133,39 @@ class Frames:
         """From ``(..., n_frames)`` to the value of the nearest frame at each wanted time."""
         times = np.arange(self._wanted.start, self._wanted.stop)
         return values[..., np.searchsorted((self.centres[:-1] + self.centres[1:]) / 2, times)]
+
+
+def _combs(offsets: np.ndarray, length: int) -> Iterator[tuple[slice, slice]]:
+    """Deal frames into sets that are evenly spaced and do not overlap, so each set is one view.
+
+    Yield which of the frames a set holds, and their ``offsets``. If the frames recur with no short
+    period, each is a set by itself.
+    """
+    for period in _PERIODS:
+        spacings = offsets[period:] - offsets[:-period]
+        if len(spacings) and spacings[0] >= length and (spacings == spacings[0]).all():
+            for first in range(period):
+                last = offsets[first::period][-1]
+                yield slice(first, None, period), slice(offsets[first], last + 1, spacings[0])
+            return
+    for index, offset in enumerate(offsets.tolist()):
+        yield slice(index, index + 1), slice(offset, offset + 1)
+
+
+def _taper(length: int, overlap: int) -> np.ndarray:
+    """The squares of this sine add up to 1 where the frames are evenly spaced."""
+    return np.sin(np.pi * (np.arange(length) + 0.5) / length) * np.sqrt(2 / overlap)
+
+
+@lru_cache(maxsize=32)
+def _fourier_basis(length: int, overlap: int, first: int, stop: int) -> np.ndarray:
+    """Times a frame, this gives the real and the imaginary part of each bin, side by side."""
+    waves = np.exp(-2j * np.pi / length * np.outer(np.arange(length), np.arange(first, stop)))
+    return (_taper(length, overlap)[:, None] * waves).view(float)
+
+
+@lru_cache(maxsize=32)
+def _inverse_basis(length: int, overlap: int, first: int, stop: int) -> np.ndarray:
+    """Each bin stands for its mirror image too, but for those at 0 Hz and the Nyquist frequency."""
+    counts = 2 - np.isin(np.arange(first, stop), (0, length // 2))
+    return counts.repeat(2)[:, None] / length * _fourier_basis(length, overlap, first, stop).T

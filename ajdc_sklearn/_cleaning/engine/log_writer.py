@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 import numpy as np
+from scipy import fft
 from scipy import signal as scipy_signal
 
 from ..._signal.signal import Signal
@@ -86,9 +87,12 @@ class LogWriter(Ledger):
 
         is_live = np.isin(np.arange(n_channels), chain.live)[:, None]
         missing = (removal.stuck & is_live) | removal.gaps[:, None]
-        self._dropouts[:, bins] = end_to_end(bin_means(missing))
-        self._interpolated[:, bins] = end_to_end(bin_means(removal.artifacts.interpolated))
-        given = np.where(np.isfinite(given), given, np.nan)
+        marks = (self._dropouts, missing), (self._interpolated, removal.artifacts.interpolated)
+        for shares, mask in marks:
+            if mask.any():
+                shares[:, bins] = end_to_end(bin_means(mask))
+        if not (is_finite := np.isfinite(given)).all():
+            given = np.where(is_finite, given, np.nan)
         swings = given - np.repeat(bin_means(given), counts, axis=2)
         self._amplitude[:, bins] = end_to_end(np.sqrt(bin_means(swings**2)))
         # The steps of one name, which follow one another, count as one stage.
@@ -121,13 +125,45 @@ class LogWriter(Ledger):
         ]
         if not places or length < 2:
             return
-        segments = np.nan_to_num([given[index, :, times] for index, times in places])
-        for row, artifact in enumerate([None, *removed]):
-            if artifact is not None:
-                segments -= [artifact[index, :, times] for index, times in places]
-            freqs, density = scipy_signal.periodogram(
-                segments, self.sfreq, "hann", detrend="linear"
-            )
-            in_band = (freqs >= self._bands[:, :1]) & (freqs < self._bands[:, 1:])
-            self._band_power[row] += density.sum(axis=0) @ in_band.T * freqs[1]
+
+        def segments(samples: np.ndarray) -> np.ndarray:
+            return np.array([samples[index, :, times] for index, times in places])
+
+        # The transform is linear, so what a step leaves is the input less its artifact.
+        spectrum = _BandSpectrum(length, self.sfreq)
+        left = spectrum.coefficients(np.nan_to_num(segments(given), copy=False))
+        power = spectrum.band_power(left)
+        self._band_power[0] += power
+        for row, artifact in enumerate(removed, 1):
+            if (changed := artifact.any(axis=(0, 2))).any():
+                rows = slice(None) if changed.all() else changed
+                left[:, rows] -= spectrum.coefficients(segments(artifact[:, rows]))
+                power[rows] = spectrum.band_power(left[:, rows])
+            self._band_power[row] += power
         self._n_segments += len(places)
+
+
+class _BandSpectrum:
+    """The periodogram of segments of one length, without their linear trend, under a Hann
+    window."""
+
+    def __init__(self, length: int, sfreq: float) -> None:
+        freqs, bands = fft.rfftfreq(length, 1 / sfreq), bands_below(sfreq / 2)
+        self._n_bins = np.searchsorted(freqs, bands.max(initial=0))
+        freqs = freqs[: self._n_bins]
+        self._taper = scipy_signal.get_window("hann", length)
+        self._lines = np.linalg.qr(np.vander(np.arange(length), 2))[0]
+        self._line_spectra = fft.rfft(self._lines.T * self._taper)[:, : self._n_bins].copy()
+        in_band = (freqs >= bands[:, :1]) & (freqs < bands[:, 1:])
+        self._weights = in_band.T * 2 / (length * np.sum(self._taper**2))
+
+    def coefficients(self, segments: np.ndarray) -> np.ndarray:
+        """Of ``(n_segments, n_channels, n_times)``, which is overwritten."""
+        trends = (segments @ self._lines) @ self._line_spectra.view(float)
+        segments *= self._taper
+        return fft.rfft(segments)[..., : self._n_bins] - trends.view(complex)
+
+    def band_power(self, coefficients: np.ndarray) -> np.ndarray:
+        """``(n_channels, n_bands)``, summed over the segments."""
+        parts = np.ascontiguousarray(coefficients).view(float)
+        return np.einsum("scb,scb->cb", parts, parts) @ self._weights.repeat(2, axis=0)

@@ -8,14 +8,15 @@ import numpy as np
 from ..._base.matching import Match
 from ..._signal.lazy import LazyArray, Samples, precision
 from ..._signal.signal import Signal
+from ..._spectra.threads import map_in_threads
 from .annotations import channel_spans, marked_times, named_samples
-from .block import Block, block_reach, clean_block
+from .block import Block, Removal, block_reach, clean_block
 from .chain import Chain
 from .ledger import Ledger
 from .stage import Window
 
 # The values in a block, unless that is shorter than the seconds: its margins are read twice.
-_BLOCK_SIZE, _SHORTEST_BLOCK_SECONDS = 2**22, 30
+_BLOCK_SIZE, _SHORTEST_BLOCK_SECONDS = 2**23, 30
 
 
 class Pass:
@@ -25,15 +26,19 @@ class Pass:
     recording or of a list are computed as they are read.
     """
 
-    def __init__(self, chain: Chain, found: Match, ledger: Ledger) -> None:
+    def __init__(self, chain: Chain, found: Match, ledger: Ledger, n_threads: int) -> None:
         self._chain, self._signal, self.ledger = chain, found.given, ledger
         self._inputs = [found.given] + ([] if found.spare is None else [found.spare])
         size = max(_BLOCK_SIZE / chain.n_channels, _SHORTEST_BLOCK_SECONDS * chain.sfreq)
         if found.given.context.baseline is not None:
             size = max(size, found.given.lengths.max())
+        # A recording is cut into an even number of like blocks, so that two threads share it well.
+        if (longest := found.given.lengths.max()) > size:
+            size = longest / (2 * np.ceil(longest / size / 2))
+        self._n_threads = n_threads
         self._block_length = ledger.period * int(np.ceil(size / ledger.period))
         self._channel_spans = channel_spans(found.given)
-        self._latest: tuple[tuple[int, int], np.ndarray] | None = None
+        self._latest: dict[tuple[int, int], np.ndarray] = {}
         is_array = not (found.given.is_continuous or isinstance(found.given.data, list))
         self.signals = self._clean_epochs() if is_array else self._clean_lazily()
 
@@ -57,10 +62,17 @@ class Pass:
         data = self._signal.data
         results = [np.empty(each.data.shape, precision(each.data)) for each in self._inputs]
         step = max(1, self._block_length // data.shape[2])
-        for first in range(0, len(data), step):
-            epochs = slice(first, first + step)
-            samples = np.ascontiguousarray(data[epochs], dtype=float)
-            removed = self._remove(first, 0, Block(Window.whole(samples, self._chain.sfreq)))
+
+        def clean(first: int) -> tuple[Block, Removal]:
+            samples = np.ascontiguousarray(data[first : first + step], dtype=float)
+            block = Block(Window.whole(samples, self._chain.sfreq))
+            return block, self._clean(block)
+
+        firsts = range(0, len(data), step)
+        for first, cleaned in zip(
+            firsts, map_in_threads(clean, firsts, self._n_threads), strict=True
+        ):
+            epochs, removed = slice(first, first + step), self._enter(first, 0, *cleaned)
             for result, given, rows in zip(results, self._inputs, self._rows(), strict=False):
                 result[epochs] = given.data[epochs] - removed[:, rows]
         return [given.with_data(data) for given, data in zip(self._inputs, results, strict=True)]
@@ -95,15 +107,22 @@ class Pass:
         return cleaned
 
     def _removed_in_block(self, record: int, stack: Samples, start: int) -> np.ndarray:
-        if self._latest is None or self._latest[0] != (record, start):
-            block = self._take_block(record, stack, start)
-            self._latest = (record, start), self._remove(record, start, block)[0]
-        return self._latest[1]
+        """Blocks are read in order, so further threads clean the next ones meanwhile."""
+        if (record, start) not in self._latest:
+            self._latest = {}
+            starts = range(start, stack.shape[2], self._block_length)[: self._n_threads]
+            blocks = [self._take_block(record, stack, first) for first in starts]
+            removals = map_in_threads(self._clean, blocks, self._n_threads)
+            for first, block, removal in zip(starts, blocks, removals, strict=True):
+                self._latest[record, first] = self._enter(record, first, block, removal)[0]
+        return self._latest[record, start]
 
     def _take_block(self, record: int, stack: Samples, start: int) -> Block:
         reach, stop = block_reach(self._chain), min(start + self._block_length, stack.shape[2])
         first, last = max(0, start - reach), min(stop + reach, stack.shape[2])
-        samples = np.ascontiguousarray(np.asarray(stack[:, :, first:last]), dtype=float)
+        samples = np.asarray(np.asarray(stack[:, :, first:last]), dtype=float)
+        if samples.strides[2] != samples.itemsize:
+            samples = np.ascontiguousarray(samples)
         joins = np.empty(0, int) if self._signal.joins is None else self._signal.joins[record]
         position = first - joins[joins <= first].max(initial=0)
         window = Window(samples, self._chain.sfreq, position, slice(start - first, stop - first))
@@ -114,12 +133,15 @@ class Pass:
         marked = marked_times(samples[0], spans)
         return Block(window, inside if inside.size else None, marked, named=named)
 
-    def _remove(self, record: int, start: int, block: Block) -> np.ndarray:
-        """What to take from a block's wanted times, whose first is ``start`` in ``record``."""
-        chain, window = self._chain, block.window
-        removal = clean_block(chain, block)
+    def _clean(self, block: Block) -> Removal:
+        removal = clean_block(self._chain, block)
         if (baseline := self._signal.context.baseline) is not None:
             _keep_baseline(removal.artifacts.by_step, ~removal.gaps, baseline)
+        return removal
+
+    def _enter(self, record: int, start: int, block: Block, removal: Removal) -> np.ndarray:
+        """What to take from a block's wanted times, whose first is ``start`` in ``record``."""
+        chain, window = self._chain, block.window
         self.ledger.enter(chain, record, start, window.samples[..., window.wanted], removal)
         return removal.in_channels(chain, removal.artifacts.by_step.sum(axis=0))
 

@@ -122,4 +122,5 @@ class Watcher(Stage):
 
 def subtract_artifact(stage: Stage, stack: np.ndarray, sfreq: float) -> np.ndarray:
     """Whole records without the stage's artifact, for the next stage to learn from."""
-    return stack - stage.estimate(Window.whole(stack, sfreq)).artifact
+    artifact = stage.estimate(Window.whole(stack, sfreq)).artifact
+    return np.subtract(stack, artifact, out=artifact)

@@ -65,6 +65,21 @@ def frame_basis(length: int, lines: tuple[float, ...], sfreq: float) -> Basis | 
     return Basis(found, analysis, synthesis, leakage, joint)
 
 
+@lru_cache(maxsize=8)
+def cross_faded(
+    length: int, lines: tuple[float, ...], sfreq: float, offsets: tuple[int, ...], n_times: int
+) -> np.ndarray:
+    """The syntheses of overlapping frames, one below the other, for ``n_times`` that begin at
+    these ``offsets`` in them. Each is weighted by a Hann window, and the weights sum to 1."""
+    basis = frame_basis(length, lines, sfreq)
+    assert basis is not None
+    times = np.add.outer(offsets, np.arange(n_times))
+    weights = np.hanning(length + 2)[1:-1][times]
+    weights /= weights.sum(axis=0)
+    parts = zip(offsets, weights, strict=True)
+    return np.vstack([basis.synthesis[:, at : at + n_times] * weight for at, weight in parts])
+
+
 def _line_basis(length: int, line: float, sfreq: float) -> tuple[np.ndarray, np.ndarray] | None:
     # At the Nyquist frequency sine and cosine are one, so a line near it has a single carrier.
     is_at_nyquist = sfreq / 2 - line < 2 * HALF_WIDTH_HZ

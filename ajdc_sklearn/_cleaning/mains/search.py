@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, signal
 
 from ..arithmetic import ratio
+from ..threads import in_threads
 from .basis import HALF_WIDTH_HZ
 from .stage import Mains
 
@@ -63,9 +64,7 @@ def find_mains(
         if record.shape[1] >= length
         for segment in sliding_window_view(record, length, axis=1)[:, ::length].swapaxes(0, 1)
     ]
-    stack = np.array(segments[:: -(-len(segments) // _MOST_SEGMENTS)])
-    spectra = fft.rfft((stack - stack[:, :, :1]) * signal.get_window("hann", length))
-    spectrum = _Spectrum(spectra, fft.rfftfreq(length, 1 / sfreq), sfreq)
+    spectrum = _Spectrum(segments[:: -(-len(segments) // _MOST_SEGMENTS)], sfreq)
     found = {hertz: spectrum.lines(hertz) for hertz in nominal}
     # The fundamental of one frequency may be an alias of a high harmonic of the other.
     strengths = {
@@ -96,15 +95,31 @@ def _folded(frequency: float, sfreq: float) -> float:
 
 
 class _Spectrum:
-    """Fourier coefficients ``(n_segments, n_channels, n_bins)``, to be searched for lines."""
+    """The Fourier coefficients of segments ``(n_channels, n_times)``, to be searched for lines."""
 
-    def __init__(self, coefficients: np.ndarray, freqs: np.ndarray, sfreq: float) -> None:
-        self._coefficients, self._freqs, self._sfreq = coefficients, freqs, sfreq
-        power = coefficients.real**2 + coefficients.imag**2
-        # The median over the bins is a segment's broadband level, to which no line adds.
-        levels = np.median(power[..., :: max(1, len(freqs) // 100)], axis=2)
-        loudness = ratio(levels, _LOUDEST_POWER * np.median(levels, axis=0))
-        self._power = np.einsum("scb,sc->cb", power, 1 / np.maximum(loudness, 1)) / len(power)
+    def __init__(self, segments: list[np.ndarray], sfreq: float) -> None:
+        length = segments[0].shape[1]
+        self._freqs, self._sfreq = fft.rfftfreq(length, 1 / sfreq), sfreq
+        taper, some_bins = signal.get_window("hann", length), max(1, len(self._freqs) // 100)
+
+        def transform(segment: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            coefficients = fft.rfft((segment - segment[:, :1]) * taper)
+            power = coefficients.real**2 + coefficients.imag**2
+            # The median over the bins is a segment's broadband level, to which no line adds.
+            sample = np.sort(power[:, ::some_bins])
+            return coefficients, power, sample[:, sample.shape[1] // 2]
+
+        self._coefficients, powers, levels = zip(*in_threads(transform, segments), strict=True)
+        loudness = ratio(np.array(levels), _LOUDEST_POWER * np.median(levels, axis=0))
+        weights = 1 / np.maximum(loudness, 1) / len(powers)
+        self._power = np.zeros(powers[0].shape)
+        for power, own in zip(powers, weights, strict=True):
+            self._power += power * own[:, None]
+
+    def _at(self, bins: np.ndarray) -> np.ndarray:
+        """``(n_segments, n_channels, n_chosen)``, for a mask of bins."""
+        chosen = np.flatnonzero(bins)
+        return np.array([each.take(chosen, axis=1) for each in self._coefficients])
 
     def lines(self, nominal: float, only_steady: bool = False) -> list[_Line]:
         """The harmonics that stand out."""
@@ -153,9 +168,7 @@ class _Spectrum:
     def _is_narrow_and_steady(self, line: float, filters: np.ndarray) -> np.ndarray:
         on, _ = self._bins(line)
         shoulders = ~on & (np.abs(self._freqs - line) <= max(HALF_WIDTH_HZ, 2 * self._freqs[1]))
-        in_peak, in_shoulders = (
-            np.abs(filters @ self._coefficients[..., bins]) ** 2 for bins in (on, shoulders)
-        )
+        in_peak, in_shoulders = (np.abs(filters @ self._at(bins)) ** 2 for bins in (on, shoulders))
         narrowness = ratio(in_peak.max(axis=2), in_shoulders.mean(axis=2))
         weak, strong = np.quantile(in_peak.sum(axis=2), [_LOW_QUANTILE, 1 - _LOW_QUANTILE], axis=0)
         is_narrow = np.quantile(narrowness, _LOW_QUANTILE, axis=0) > _NARROW_RATIO
@@ -169,7 +182,7 @@ class _Spectrum:
         return away <= max(_SEARCH_HZ, step), beside & (self._freqs > 2 * step)
 
     def _cospectrum(self, bins: np.ndarray) -> np.ndarray:
-        rows = self._coefficients[:, :, bins].swapaxes(1, 2).reshape(-1, len(self._power))
+        rows = self._at(bins).swapaxes(1, 2).reshape(-1, len(self._power))
         return (rows.conj().T @ rows).real / len(rows)
 
     def _peak(self, near: float) -> _Peak | None:

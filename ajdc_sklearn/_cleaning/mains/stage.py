@@ -5,13 +5,14 @@ The gains act on spatial components, so the result keeps its reference and its r
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
 
 from ..arithmetic import ratio
 from ..engine.stage import Estimate, Stage, Window
-from .basis import Basis, frame_basis
+from .basis import Basis, cross_faded, frame_basis
 
 # Frames overlap by half. A stream fits a new one at every step, and so takes shorter ones.
 _FRAME_SECONDS, _STREAM_FRAME_SECONDS = 4.0, 1.0
@@ -44,24 +45,25 @@ class Mains(Stage):
 
     def estimate(self, window: Window) -> Estimate:
         samples, wanted = window.samples, window.wanted
-        artifact = np.zeros((*samples.shape[:2], wanted.stop - wanted.start))
+        shape, lines = (*samples.shape[:2], wanted.stop - wanted.start), tuple(self.lines.tolist())
         length = min(window.n_times, round(self.frame_seconds * self.sfreq))
-        if (basis := frame_basis(length, tuple(self.lines.tolist()), self.sfreq)) is None:
-            return Estimate(artifact)
+        if (basis := frame_basis(length, lines, self.sfreq)) is None:
+            return Estimate(np.zeros(shape))
         # At the ends of a segment the frames move inward, so that none needs padding.
         grid = window.grid(self.frame_seconds / 2, 0, window.n_times)
-        starts = np.unique(grid.clip(0, window.n_times - length)).tolist()
+        starts = np.unique(grid.clip(0, window.n_times - length))
         coefficients = np.array([samples[..., s : s + length] @ basis.analysis for s in starts])
+        noise = self._line_noise(coefficients, basis)
 
-        fade, cover = np.hanning(length + 2)[1:-1], np.zeros(artifact.shape[2])
-        for start, noise in zip(starts, self._line_noise(coefficients, basis), strict=True):
-            first, last = max(start, wanted.start), min(start + length, wanted.stop)
-            if first < last:
-                in_frame = slice(first - start, last - start)
-                times = slice(first - wanted.start, last - wanted.start)
-                artifact[..., times] += noise @ (basis.synthesis[:, in_frame] * fade[in_frame])
-                cover[times] += fade[in_frame]
-        artifact /= cover
+        # Between two edges, the same frames overlap. One product gives their cross-faded sum.
+        artifact = np.empty(shape)
+        edges = np.unique(np.clip([*starts, *(starts + length)], wanted.start, wanted.stop))
+        for first, last in pairwise(edges.tolist()):
+            frames = np.flatnonzero((starts <= first) & (starts + length >= last))
+            offsets = tuple((first - starts[frames]).tolist())
+            synthesis = cross_faded(length, lines, self.sfreq, offsets, last - first)
+            times = slice(first - wanted.start, last - wanted.start)
+            np.matmul(np.concatenate(noise[frames], axis=-1), synthesis, out=artifact[..., times])
         return Estimate(artifact)
 
     def _line_noise(self, coefficients: np.ndarray, basis: Basis) -> np.ndarray:

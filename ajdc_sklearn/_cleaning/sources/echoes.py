@@ -33,9 +33,10 @@ class Echoes:
     patterns: np.ndarray
 
 
-def echo_spectra(spectra: np.ndarray, background: np.ndarray) -> np.ndarray:
-    """From the ocular sources' spectra ``(n_records, n_sources, n_frames, n_bins)``, those of each
-    low bin alone, in phase and in quadrature, where the eyes move."""
+def echo_spectra(spectra: np.ndarray, background: np.ndarray, ocular: list[int]) -> np.ndarray:
+    """From ``(n_records, n_sources, n_frames, n_bins)``, the low bins of the ``ocular`` sources:
+    each bin alone, in phase and in quadrature, where the eyes move."""
+    spectra, background = spectra[:, ocular, :, :_N_BINS], background[ocular]
     power = (np.abs(spectra[..., :2]) ** 2).sum(axis=-1)
     moving = soft_exceedance(ratio(power, background[:, :2].sum(axis=1)[:, None]), _MOVING_POWER)
     in_phase = np.eye(_N_BINS, spectra.shape[3])

@@ -1,13 +1,13 @@
 """What the detectors look at: a bounded sample of the sources, filtered on demand."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage, signal
 
 from ..arithmetic import ratio
-from ..blocks import band_passed, welch_density
+from ..blocks import at_lower_rate, band_passed, welch_density
 
 # No channel of one type is this much stronger than the next; volts and millivolts are further.
 _UNIT_GAP = 30
@@ -63,6 +63,15 @@ class Evidence:
         for channels in np.split(order, edges):
             levels[channels] = np.median(levels[channels])
         return ratio(self.patterns, levels[:, None])
+
+    def at_working_rate(self) -> "Evidence":
+        blocks, sfreq = at_lower_rate(self.blocks, self.sfreq)
+        if sfreq == self.sfreq:
+            return self
+        references = {
+            kind: at_lower_rate(each, self.sfreq)[0] for kind, each in self.references.items()
+        }
+        return replace(self, blocks=blocks, sfreq=sfreq, references=references, _filtered={})
 
     def filtered(self, low: float, high: float) -> np.ndarray:
         """The sources, band-passed and standardized, end to end."""

@@ -115,8 +115,11 @@ def judge(
     evidence = replace(evidence, local_removal=local)
     asked = detectors + ["aux"] * ("aux" in evidence.references)
     rules = DETECTORS | {"aux": auxiliary}
+    # Only line noise has harmonics that matter beyond the working rate.
+    slower = evidence.at_working_rate()
     verdicts = {
-        name: rules[name](evidence) for name in dict.fromkeys(asked + ["eog", "muscle"] * local)
+        name: rules[name](evidence if name == "line" else slower)
+        for name in dict.fromkeys(asked + ["eog", "muscle"] * local)
     }
     scores = {name: verdict.scores for name, verdict in verdicts.items()}
     kinds = [found_by(scores, source) for source in range(evidence.n_sources)]

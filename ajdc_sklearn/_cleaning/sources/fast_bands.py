@@ -5,11 +5,15 @@ into quiet channels. So each fast band has its own patterns: the regression of t
 the sources, whose removal adds power to no channel.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import fft, signal
 
 from ..arithmetic import ratio
+from ..blocks import map_stacks
 from ..engine.frames import FRAME_SECONDS, frame_freqs
+from ..threads import in_threads
 
 # The lower edges in hertz, which lie between a frame's bins: of muscle, and of mostly noise.
 _EDGES = (42, 102)
@@ -21,15 +25,15 @@ _LOUDEST_POWER = 4
 _RIDGE = 1e-6
 
 
-def band_masks(sfreq: float, n_bins: int) -> np.ndarray:
-    """``(n_bands, n_bins)``: the bins of a frame in each fast band that the rate allows."""
-    numbers = np.searchsorted(_EDGES, frame_freqs(sfreq, n_bins))
-    return numbers == np.arange(1, numbers.max() + 1)[:, None]
+def fast_bands(sfreq: float, n_bins: int) -> list[slice]:
+    """The bins of a frame in each fast band that the rate allows."""
+    starts = np.searchsorted(frame_freqs(sfreq, n_bins), _EDGES, "right").tolist()
+    return [slice(*edges) for edges in pairwise([*starts, n_bins]) if edges[0] < n_bins]
 
 
 def band_covariances(blocks: list[np.ndarray], sfreq: float, n_bins: int) -> np.ndarray | None:
     """``(n_bands, n_channels, n_channels)``, or None without a fast band or a whole frame."""
-    length, masks = 2 * (n_bins - 1), band_masks(sfreq, n_bins)
+    length, bands = 2 * (n_bins - 1), fast_bands(sfreq, n_bins)
     n_in_all = sum(block.shape[1] for block in blocks) / sfreq / FRAME_SECONDS
     step = max(1, round(n_in_all / _N_FRAMES)) * FRAME_SECONDS * sfreq
     frames = [
@@ -37,18 +41,21 @@ def band_covariances(blocks: list[np.ndarray], sfreq: float, n_bins: int) -> np.
         for block in blocks
         for start in np.arange(0, block.shape[1] - length + 1, step).astype(int).tolist()
     ]
-    if not (frames and len(masks)):
+    if not (frames and bands):
         return None
-    spectra = fft.rfft(np.array(frames) * signal.get_window("hann", length))
-    covariances = []
-    for mask in masks:
-        band = spectra[..., mask]
-        powers = (np.abs(band) ** 2).sum(axis=2)
+    taper = signal.get_window("hann", length)
+    spectra = np.array(map_stacks(lambda stack: fft.rfft(stack * taper), frames))
+
+    def covariance(bins: slice) -> np.ndarray:
+        parts = spectra[..., bins].view(float)
+        powers = np.einsum("fcb,fcb->fc", parts, parts)
         loudness = ratio(powers, np.median(powers, axis=0)).mean(axis=1)
-        band /= np.sqrt(np.maximum(loudness / _LOUDEST_POWER, 1))[:, None, None]
-        rows = np.hstack(band)
-        covariances.append((rows @ rows.conj().T).real)
-    return np.array(covariances)
+        weights = 1 / np.sqrt(np.maximum(loudness / _LOUDEST_POWER, 1))
+        rows = np.multiply(parts.swapaxes(0, 1), weights[:, None], order="C")
+        rows = rows.reshape(len(rows), -1)
+        return rows @ rows.T
+
+    return np.array(in_threads(covariance, bands))
 
 
 def band_patterns(covariances: np.ndarray, filters: np.ndarray, patterns: np.ndarray) -> np.ndarray:

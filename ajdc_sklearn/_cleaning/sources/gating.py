@@ -15,6 +15,7 @@ from ..blocks import equal_stacks
 from ..engine.drift import find_drift, without_drift
 from ..engine.frames import Frames, frame_bins, frame_freqs
 from ..engine.stage import Window
+from ..threads import in_threads
 
 OVERLAP = 4
 _SMOOTHING_BINS = 5
@@ -39,12 +40,12 @@ STEADY_LEVEL_SECONDS, _WANDERING_LEVEL_SECONDS = 4.0, 1.5
 # 1 Hz it has about 0.001, and in recordings as they were saved, 0.01 to 0.3.
 _WANDERING_POWER = 0.004
 # The power of a swing of the eyes is that of the bins at 0 and 4 Hz.
-_N_SWING_BINS = 2
+N_SWING_BINS = 2
 # That of a typical swing is read at this quantile of the frames. The floor under which the source
 # is spared is at most this share of it, since constant blinking raises the median.
 _SWING_QUANTILE, _LARGEST_FLOOR = 0.98, 0.25
 # Samples whose frames are held at once.
-_LEARNING_SIZE = 2**17
+_LEARNING_SIZE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +93,13 @@ class Gate:
         """From 0 to 1, how far each source may be removed: ``(..., n_sources, n_frames)``."""
         if self.swing_power is None:
             return np.ones(spectra.shape[:-1])
-        power = (np.abs(spectra[..., :_N_SWING_BINS]) ** 2).sum(axis=-1)
+        power = (np.abs(spectra[..., :N_SWING_BINS]) ** 2).sum(axis=-1)
         floors = (self.swing_power * [self.swing_floor, _LARGEST_FLOOR]).min(axis=1, keepdims=True)
         return np.maximum(1 - ratio(floors, power), 0)
 
-    def artifact(self, spectra: np.ndarray) -> np.ndarray:
-        """The part of ``(..., n_sources, n_frames, n_bins)`` that exceeds the background."""
-        return spectra * _gains(spectra.real**2 + spectra.imag**2, self.background[:, None])
+    def gains(self, spectra: np.ndarray) -> np.ndarray:
+        """The share of ``(..., n_sources, n_frames, n_bins)`` that exceeds the background."""
+        return _gains(spectra.real**2 + spectra.imag**2, self.background[:, None])
 
 
 def learn_gate(
@@ -108,7 +109,7 @@ def learn_gate(
     that found each source, and ``swinging`` marks those that are artifact only in their swings."""
     step = max(1, _LEARNING_SIZE // sum(block.shape[1] for block in blocks))
     rows = [slice(start, start + step) for start in range(0, len(kinds), step)]
-    parts = [_learn([block[some] for block in blocks], sfreq, kinds[some]) for some in rows]
+    parts = in_threads(lambda some: _learn([b[some] for b in blocks], sfreq, kinds[some]), rows)
     background, drift_gain, slow_powers = (
         np.concatenate(values) for values in zip(*parts, strict=True)
     )
@@ -133,7 +134,8 @@ def _level_wanders(blocks: list[np.ndarray], sfreq: float) -> bool:
 
 def _gains(power: np.ndarray, background: np.ndarray) -> np.ndarray:
     smooth = ndimage.uniform_filter1d(power, _SMOOTHING_BINS, mode="nearest")
-    return np.clip(ratio(smooth - _MARGIN * background, smooth), 0, 1)
+    least = np.maximum(_MARGIN * background, np.finfo(float).tiny)
+    return 1 - least / np.maximum(smooth, least, out=smooth)
 
 
 def _learn(
@@ -151,16 +153,16 @@ def _learn(
     lowest, near = power[..., 0], slice(_SMOOTHING_BINS)
     taken = _gains(power[..., near], background[:, None, near])[..., 0] * lowest
     drift_gain = np.interp(ratio(taken.sum(1), lowest.sum(1)), _DRIFT_SHARES, [0, 1])
-    slow = power[..., :_N_SWING_BINS].sum(axis=2)
+    slow = power[..., :N_SWING_BINS].sum(axis=2)
     return background, drift_gain, np.quantile(slow, [0.5, _SWING_QUANTILE], axis=1).T
 
 
 def _frame_powers(stack: np.ndarray, sfreq: float) -> np.ndarray:
-    """Every other frame suffices for a quantile."""
+    """Frames that do not overlap suffice for a quantile. They get the scale of those that do."""
     window = Window.whole(stack, sfreq)
-    frames = Frames(window, frame_bins(sfreq), OVERLAP // 2)
+    frames = Frames(window, frame_bins(sfreq), overlap=1)
     spectra = frames.analyse(without_drift(window, frames.times))
-    return (spectra.real**2 + spectra.imag**2) / 2
+    return (spectra.real**2 + spectra.imag**2) / OVERLAP
 
 
 def _bound(background: np.ndarray, freqs: np.ndarray, kinds: list[str]) -> None:

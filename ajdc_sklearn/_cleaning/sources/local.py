@@ -10,13 +10,13 @@ from ..._signal.signal import Signal
 from ..engine.block import SHORTEST_SECONDS
 from ..engine.chain import Chain, Step
 from ..engine.estimator import start_pass
-from ..engine.excerpt import eeg_covariance, take_excerpt
+from ..engine.excerpt import take_excerpt
 from .gating import Gate
 from .stage import LocalRemoval, WholeRemoval
 
 
 def sensor_covariance(sensors: Signal, sfreq: float) -> np.ndarray:
-    return eeg_covariance(take_excerpt(sensors, sfreq).signal.data, sfreq)
+    return take_excerpt(sensors, sfreq).covariance
 
 
 def check_trials(signal: Signal, sfreq: float) -> None:

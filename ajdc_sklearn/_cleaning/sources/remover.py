@@ -128,6 +128,12 @@ class ArtifactRemover(SignalTransformer):
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", **fit_params)
             fit_params = {} if self.unmixer is None else routed["unmixer"]["fit"]
+        return self._fit(X, y, fit_params)
+
+    def _fit(
+        self, X: SignalLike, y: Labels, fit_params: dict[str, Any], known: np.ndarray | None = None
+    ) -> "ArtifactRemover":
+        """``known`` is the channels' covariance in the EEG band, if the caller has it already."""
         check_choice("output", self.output, ("sources", "signal"))
         check_choice("removal", self.removal, ("whole", "local"))
         detectors, chosen = split_exclude(self.exclude)
@@ -145,7 +151,7 @@ class ArtifactRemover(SignalTransformer):
             evidence = gather_evidence(sources, sensors, getattr(separator, "mixing_", None), sfreq)
             verdicts, gate = judge(evidence, detectors, self.removal == "local")
             if gate is not None and sensors is not None:
-                covariance = sensor_covariance(sensors, sfreq)
+                covariance = sensor_covariance(sensors, sfreq) if known is None else known
         scores = {name: verdict.scores for name, verdict in verdicts.items()}
         found = [source for source in range(sources.n_channels) if found_by(scores, source)]
         if len(found) > max(2, sources.n_channels / 2):

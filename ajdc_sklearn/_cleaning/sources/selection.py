@@ -1,7 +1,8 @@
 """The source stage of a Cleaner: fit its ArtifactRemover, and turn that into a stage."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 from sklearn.base import clone
@@ -12,9 +13,12 @@ from ..._separation.reducer import quiet_reduction
 from ..._separation.sensors import sensor_separator
 from ..._signal.signal import Signal
 from ..._types import Estimator
-from ..blocks import equal_stacks, unstack
+from ..blocks import equal_stacks, map_stacks, unstack
+from ..decimation import downsampled
 from ..engine.drift import without_drift
-from ..engine.stage import Window
+from ..engine.stage import Window, subtract_artifact
+from ..stages import Stages
+from ..threads import in_threads
 from .echoes import Echoes, regress_echoes
 from .exclusion import check_indices, split_exclude
 from .fast_bands import band_patterns
@@ -35,23 +39,31 @@ _N_CLUSTERS, _MOST_CLUSTERED_CHANNELS = 48, 24
 # multiple of the median. On a headband an ERP has the field of a blink, and lies in the same
 # source, so the floor is far higher there: about ten robust deviations in amplitude.
 _SWING_FLOOR, _HEADBAND_FLOOR, _MOST_HEADBAND_CHANNELS = 5.0, 100.0, 7
+# Echoes lie under 12 Hz, so their regression needs no higher rate than this.
+_ECHO_RATE = 80
 
 
-def fit_remover(good: Signal, sfreq: float, sources: Any, unmixer: Estimator) -> ArtifactRemover:
+def fit_remover(
+    good: Signal,
+    sfreq: float,
+    sources: Sequence[int | str] | str | ArtifactRemover,
+    unmixer: Estimator,
+    covariance: np.ndarray,
+) -> ArtifactRemover:
     """``sources`` is an ArtifactRemover, or what to exclude with the default one.
 
     In the default one all the detectors run whatever is chosen, so that a choice changes nothing
-    else.
+    else. ``covariance`` is that of the ``good`` channels in the EEG band.
     """
     if isinstance(sources, ArtifactRemover):
-        return _fit(clone(sources), good, sfreq, unmixer)
+        return _fit(clone(sources), good, sfreq, unmixer, covariance)
     is_auto = isinstance(sources, str) and sources == "auto"
     detectors, indices = split_exclude(_DETECTORS if is_auto else sources, "sources")
     line = ["line"] * ("line" in detectors)
     remover = ArtifactRemover(
         None, _DETECTORS + line, keep_residual=True, removal="local", widen_band=bool(line)
     )
-    scores = _fit(remover, good, sfreq, unmixer).scores_
+    scores = _fit(remover, good, sfreq, unmixer, covariance).scores_
     wanted = {*detectors, "aux"} if detectors else set()
     found = [s for s in range(remover.n_components_) if wanted & set(found_by(scores, s))]
     named = check_indices(indices, remover.n_components_, "sources")
@@ -65,7 +77,7 @@ def fit_remover(good: Signal, sfreq: float, sources: Any, unmixer: Estimator) ->
 
 
 def _fit(
-    remover: ArtifactRemover, good: Signal, sfreq: float, unmixer: Estimator
+    remover: ArtifactRemover, good: Signal, sfreq: float, unmixer: Estimator, covariance: np.ndarray
 ) -> ArtifactRemover:
     if remover.unmixer is not None and unmixer is not None:
         raise ValueError("Both Cleaner and the remover in sources have an unmixer. Give only one.")
@@ -80,7 +92,8 @@ def _fit(
     # The excerpt already carries the reference channels, and states its rate for the unmixer.
     remover.set_params(unmixer=unmixer, references=())
     with quiet_reduction(by_default):
-        return remover.fit(replace(good, context=replace(good.context, sfreq=sfreq)))
+        stated = replace(good, context=replace(good.context, sfreq=sfreq))
+        return remover._fit(stated, None, {}, covariance)
 
 
 def _default_unmixer(sfreq: float, good: Signal) -> AJDC:
@@ -136,22 +149,41 @@ def source_stage(
     return LocalRemoval(filters, np.hstack(columns), gate, ocular, fast_covariances is not None)
 
 
-def learn_echoes(
-    remover: ArtifactRemover, stage: LocalRemoval, blocks: list[np.ndarray]
-) -> Echoes | None:
-    """Regress what the ``stage`` leaves of the blocks on the courses of the ocular echoes."""
-    excluded, sfreq = remover._excluded(), stage.gate.sfreq
+def remove_and_learn_echoes(
+    remover: ArtifactRemover, stages: Stages, blocks: list[np.ndarray]
+) -> tuple[list[np.ndarray], Echoes | None]:
+    """The blocks without the excluded sources, and the echoes of the ocular ones among those.
+
+    The echoes are a regression of what the sources leave, so one pass serves both.
+    """
+    sfreq, excluded = stages.sfreq, remover._excluded()
+    stage = source_stage(remover, stages.adaptation, None, stages.fast_covariances)
     ocular = [i for i, source in enumerate(excluded) if "eog" in found_by(remover.scores_, source)]
-    if not ocular:
-        return None
-    left, courses = [], []
-    for stack in equal_stacks(blocks):
-        window = Window.whole(stack, sfreq)
+    if stage is None:
+        return blocks, None
+    if not isinstance(stage, LocalRemoval) or not ocular:
+        return map_stacks(partial(subtract_artifact, stage, sfreq=sfreq), blocks), None
+
+    with_echoes, n_sources = replace(stage, ocular=tuple(ocular)), len(excluded)
+    stacks, step = equal_stacks(blocks), max(1, int(sfreq / _ECHO_RATE))
+    courses = in_threads(lambda stack: with_echoes.courses(Window.whole(stack, sfreq)), stacks)
+    n_echoes = courses[0].shape[1] - stage.patterns.shape[1]
+
+    def left_and_echoes(index: int) -> tuple[np.ndarray, np.ndarray]:
         own, echoes = np.split(
-            replace(stage, ocular=tuple(ocular)).courses(window), [len(excluded)], 1
+            downsampled(courses[index][:, : n_sources + n_echoes], step), [n_sources], 1
         )
-        stack -= stage.patterns @ own
-        left.append(without_drift(window, window.wanted))
-        courses.append(echoes)
-    fields = regress_echoes(np.hstack(unstack(left)), np.hstack(unstack(courses)), sfreq)
-    return Echoes(excluded[ocular], fields.T.reshape(len(ocular), -1, len(fields)))
+        left = downsampled(stacks[index], step) - stage.patterns[:, :n_sources] @ own
+        window = Window.whole(left, sfreq / step)
+        return np.hstack(list(without_drift(window, window.wanted))), np.hstack(list(echoes))
+
+    left, echo_courses = zip(*in_threads(left_and_echoes, range(len(stacks))), strict=True)
+    fields = regress_echoes(np.hstack(left), np.hstack(echo_courses), sfreq / step)
+    patterns = np.insert(stage.patterns, [n_sources], fields, axis=1)
+
+    def cleaned(index: int) -> np.ndarray:
+        artifact = patterns @ courses[index]
+        return np.subtract(stacks[index], artifact, out=artifact)
+
+    found = Echoes(excluded[ocular], fields.T.reshape(len(ocular), -1, len(fields)))
+    return unstack(in_threads(cleaned, range(len(stacks)))), found

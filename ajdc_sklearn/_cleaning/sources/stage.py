@@ -9,8 +9,8 @@ from ..engine.drift import DRIFT_SECONDS, drift_reach, find_drift
 from ..engine.frames import Frames, frame_reach
 from ..engine.stage import Estimate, Stage, Window
 from .echoes import echo_spectra
-from .fast_bands import band_masks
-from .gating import OVERLAP, STEADY_LEVEL_SECONDS, Gate
+from .fast_bands import fast_bands
+from .gating import N_SWING_BINS, OVERLAP, STEADY_LEVEL_SECONDS, Gate
 from .saved_gates import saved_drift, saved_reach
 
 
@@ -69,19 +69,21 @@ class LocalRemoval(Stage):
         spectra = frames.analyse(sources.samples[..., frames.times] - drift)
         # The slow part of an eye movement goes too, but not the level that it stands on.
         slow = self.gate.drift_gain[:, None] * (drift - level)
-        openness = self.gate.openness(spectra + frames.analyse(slow))
-        spectra = self.gate.artifact(spectra) * openness[..., None]
-        parts = [spectra]
-        if ocular := list(self.ocular):
-            parts.append(echo_spectra(spectra[:, ocular], self.gate.background[ocular]))
-        if self.has_fast_bands:
-            parts += [spectra * mask for mask in band_masks(self.gate.sfreq, self.gate.n_bins)]
-        courses = frames.synthesize(np.concatenate(parts, axis=1))
+        swings = spectra[..., :N_SWING_BINS] + frames.analyse(slow, slice(N_SWING_BINS))
+        openness = self.gate.openness(swings)
+        spectra *= self.gate.gains(spectra) * openness[..., None]
 
+        bands = fast_bands(self.gate.sfreq, self.gate.n_bins) if self.has_fast_bands else []
+        fast = [frames.synthesize(spectra[..., band], band.start) for band in bands]
+        own = frames.synthesize(spectra[..., : bands[0].start if bands else None])
+        for part in fast:
+            own += part
         first = window.wanted.start - frames.times.start
-        slow = slow[..., first : first + courses.shape[2]]
-        courses[:, : len(self.filters)] += frames.between(openness) * slow
-        return courses
+        own += frames.between(openness) * slow[..., first : first + own.shape[2]]
+        echoes = []
+        if ocular := list(self.ocular):
+            echoes = [frames.synthesize(echo_spectra(spectra, self.gate.background, ocular))]
+        return np.concatenate([own, *echoes, *fast], axis=1)
 
     def _drift_and_level(self, sources: Window, times: slice) -> list[np.ndarray]:
         if self.gate.level_seconds is None:

@@ -1,0 +1,41 @@
+"""The threads of one fit or cleaning. Blocks are shared out in the same way for any number of
+them, so the result does not depend on it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+import numpy as np
+
+from .._spectra.threads import count_threads, map_in_threads
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+# A new thread starts with the default, so work that is already shared out is not shared again.
+_N_THREADS = ContextVar("n_threads", default=1)
+
+
+def check_threads(n_jobs: int | None) -> int:
+    """The number of threads that ``n_jobs`` stands for."""
+    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None, a number of threads, or -1; got {n_jobs!r}.")
+    return count_threads(n_jobs)
+
+
+@contextmanager
+def using_threads(n_jobs: int | None) -> Iterator[None]:
+    """Let :func:`in_threads` use that many, in all the functions that are called meanwhile."""
+    token = _N_THREADS.set(check_threads(n_jobs))
+    try:
+        yield
+    finally:
+        _N_THREADS.reset(token)
+
+
+def n_threads() -> int:
+    return _N_THREADS.get()
+
+
+def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    return list(map_in_threads(function, items, _N_THREADS.get()))
