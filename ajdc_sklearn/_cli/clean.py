@@ -69,7 +69,7 @@ def run_clean(arguments: Namespace) -> int:
         errors |= {task.source: "A process was killed, perhaps for memory." for task in waiting}
     complete = study is None or _finish_derivative(study, folder, arguments.overwrite)
     if batch:
-        records = [read_record(task) for task in planned if task.source not in errors]
+        records = [read_record(task) for task in planned]
         described = [record for record in records if record is not None]
         texts = {methods.FILE: methods.batch_text(described, len(planned) - len(described))}
         _write_summary(summary.summarize(planned, errors, folder) | texts, folder, parts, arguments)

@@ -135,7 +135,7 @@ class _Job:
         if montage is not None:
             place_electrodes(raw, read_montage(montage))
             recording = replace(recording, changes=Changes(montage=montage))
-        self._options(Preparation).check(raw)
+        self._options(Preparation).check(recording)
         stim = tuple(raw.ch_names[row] for row in mne.pick_types(raw.info, stim=True, exclude=()))
         check_format(replace(recording, untouched=stim), self.task.output)
         return recording
@@ -225,8 +225,6 @@ def _facts(recording: Recording) -> Record:
     n_times = int(raw.n_times) if n_epochs is None else n_epochs * len(raw.times)
     sfreq = float(raw.info["sfreq"])
     facts = {"sfreq": sfreq, "samples": n_times, "seconds": round(n_times / sfreq, 3)}
-    types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    own_rates = [rate for name, rate in recording.rates.items() if types.get(name) == "eeg"]
-    if own_rates and max(own_rates) < sfreq:
-        facts["eeg_sfreq"] = max(own_rates)
+    if recording.eeg_rate() < sfreq:
+        facts["eeg_sfreq"] = recording.eeg_rate()
     return {"recording": facts | {"events": n_epochs or len(raw.annotations)}}

@@ -107,7 +107,7 @@ def _bad_channels(records: Sequence[Record]) -> Iterable[str]:
     how = "named in advance" if is_named else "detected automatically"
     if not any(record["bad_channels"] for record in records):
         yield "An automatic search found no bad channel."
-    else:
+    elif any(n_bad(record, True) for record in records):
         counts = _counts(records, "channel", lambda record: n_bad(record, True))
         yield f"Bad channels were {how} and interpolated from the others ({counts})."
     if any(n_bad(record, False) for record in records):
@@ -210,7 +210,7 @@ def _preparation(records: Sequence[Record]) -> Iterable[str]:
             f"(Kaiser window, -6 dB at {CUTOFF:g} times the lower Nyquist frequency)"
         )
     if steps:
-        yield f"After the cleaning, the EEG was {'; then '.join(steps)}."
+        yield f"After the cleaning, the data channels were {'; then '.join(steps)}."
 
 
 def _n_marked(record: Record) -> int:

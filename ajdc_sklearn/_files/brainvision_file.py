@@ -6,12 +6,18 @@ from pathlib import Path
 from .edf_reading import decode
 
 
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """What is not UTF-8 is in the code page of the computer that wrote it: as a rule, Western."""
+    text = decode(path.read_bytes(), encoding or "cp1252")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
 def read_sections(path: Path, encoding: str | None = None) -> dict[str, str]:
     """The text of each section, with its heading, by its name in lower case.
 
     Programs differ in case: NeurOne writes ``[Marker infos]`` for ``[Marker Infos]``.
     """
-    text = decode(path.read_bytes(), encoding).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path, encoding)
     sections: dict[str, str] = {}
     for section in re.findall(r"^\[.*?(?=^\[|\Z)", text, re.M | re.S):
         name = section[1:].partition("]")[0].strip().lower()
@@ -33,7 +39,7 @@ def channel_fields(sections: dict[str, str]) -> list[list[str]]:
 
 def named_files(path: Path) -> dict[str, Path]:
     """The header's "data" and "marker" file; or those of its own name, if it was renamed."""
-    named = re.findall(r"^(Data|Marker)File\s*=(.+)$", decode(path.read_bytes()), re.M | re.I)
+    named = re.findall(r"^(Data|Marker)File\s*=(.+)$", read_text(path), re.M | re.I)
     found = {kind.lower(): path.parent / name.strip() for kind, name in named}
     return {k: f if f.exists() else path.with_suffix(f.suffix) for k, f in found.items()}
 

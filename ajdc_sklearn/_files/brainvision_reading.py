@@ -10,9 +10,8 @@ from pathlib import Path
 import mne
 
 from .._types import Inst
-from .brainvision_file import channel_fields, named_files, read_sections
+from .brainvision_file import channel_fields, named_files, read_sections, read_text
 from .channel_names import type_by_name
-from .edf_reading import decode
 from .recording import PER_VOLT, ReadOptions, Recording, Unit, read_unit
 
 # The writer gives bad spans and joins these types of marker, by which other programs know them.
@@ -52,6 +51,12 @@ def _in_utf_8(path: Path, encoding: str | None) -> Iterator[Path]:
     if "data" not in files or all(_is_utf_8(file.read_bytes()) for file in texts):
         yield path
         return
+    if encoding is None and not all(_is_utf_8(file.read_bytes()) for file in texts[1:]):
+        warnings.warn(
+            "The markers are not UTF-8, and were read as Western European text. If their names "
+            "look wrong, pass --encoding, such as cp1251 for Cyrillic.",
+            stacklevel=2,
+        )
     with tempfile.TemporaryDirectory() as folder:
         copies = [Path(folder, name) for name in ("copy.vhdr", "copy.vmrk")]
         values = {
@@ -60,7 +65,7 @@ def _in_utf_8(path: Path, encoding: str | None) -> Iterator[Path]:
             "Codepage": "UTF-8",
         }
         for file, copy in zip(texts, copies, strict=False):
-            lines = decode(file.read_bytes(), encoding).splitlines()
+            lines = read_text(file, encoding).split("\n")
             keys = [line.partition("=")[0].strip() for line in lines]
             stated = (
                 f"{k}={values[k]}" if k in values else line

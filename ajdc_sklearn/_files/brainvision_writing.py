@@ -69,7 +69,13 @@ def _header(recording: Recording, source: dict[str, str]) -> list[str]:
     for line in re.findall(segments, source.get("common infos", ""), re.M):
         key, _, value = line.partition("=")
         is_length = key == "SegmentDataPoints" and value.strip().isdecimal()
-        lines.append(f"{key}={round(int(value) * recording.rate_ratio())}" if is_length else line)
+        length = int(value) * recording.rate_ratio() if is_length else 0
+        if abs(length - round(length)) > 1e-6:
+            raise ValueError(
+                f"The file's segments would have {length:g} samples each. Choose a --resample that "
+                "makes this a whole number, or write another format."
+            )
+        lines.append(f"{key}={round(length)}" if is_length else line)
     lines += ["", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]"]
     references = [reference for _, reference, *_ in channel_fields(source)]
     for row, name in enumerate(raw.ch_names):
@@ -83,7 +89,8 @@ def _header(recording: Recording, source: dict[str, str]) -> list[str]:
         further.pop("coordinates", None)
     if "coordinates" not in further and holds_positions(recording):
         further["coordinates"] = _coordinates(recording)
-    if (not source or changes.filtered) and recording.band() and holds_filters(recording):
+    is_outdated = changes.filtered or (source and recording.rate_ratio() < 1)
+    if (is_outdated or (not source and recording.band())) and holds_filters(recording):
         further["comment"] = _with_filters(recording, further.get("comment", ""))
     return lines + _further(further)
 

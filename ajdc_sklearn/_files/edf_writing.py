@@ -17,11 +17,13 @@ from scipy import ndimage
 from .edf_file import EdfFile, Fields, header_bytes, number, open_edf, to_bytes, to_integers
 from .edf_reading import MONTHS, first_offset, has_status, is_interpolated, read_start
 from .formats import kind_of
-from .recording import Recording
+from .recording import PER_VOLT, Recording
 
 # The header spells the year in two digits.
 EDF_YEARS = range(1985, 2085)
 _LONGEST_LABEL, _LONGEST_TEXT = 16, 80
+# The smallest value that the header can spell.
+_FINEST = 1e-6
 # Seconds in a record, and the bytes above which EDFlib refuses one.
 _SHORTEST_RECORD, _LONGEST_RECORD, _LARGEST_RECORD = 0.1, 120, 8e6
 
@@ -147,6 +149,8 @@ def _signals(
             signal = signal | {"samples": str(size)}
         if row not in copied:
             span = name, lows[:, row].min(), highs[:, row].max()
+            if PER_VOLT.get(recording.unit(name).label, 0) > 1 and np.abs(span[1:]).max() < _FINEST:
+                span = name, 0.0, 0.0  # A filter has left only the rounding of a flat channel.
             low, high = _code_range(*span, width) if is_stim[row] else _value_range(*span)
             signal = signal | {"low": low, "high": high} | _digits(width)
         signals.append(signal)
@@ -244,7 +248,7 @@ def _value_range(name: str, low: float, high: float) -> tuple[str, str]:
         raise ValueError(
             f"Channel {name!r} runs from {low:g} to {high:g}, which EDF cannot hold. Write .fif."
         )
-    if 0 < max(-low, high) < 1e-6:
+    if 0 < max(-low, high) < _FINEST:
         raise ValueError(f"The values of {name!r} are too small for EDF. Write .fif.")
 
     def spelled(value: float, rounding: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._optional import require
 from .._types import Info, Inst
-from .recording import PER_VOLT, ReadOptions, Recording, Unit, distinct, read_unit
+from .recording import ReadOptions, Recording, Unit, distinct, read_unit
 
 Structure = dict[str, Any]
 _FIELDS = {"label", "trial", "time"}
@@ -43,8 +43,8 @@ def read_fieldtrip(path: Path, options: ReadOptions) -> Recording:
     info = mne.create_info(names, sfreq, types)
     raw = _as_mne([trial / scales for trial in trials], [time[0] for time in times], data, info)
     further = [key for key in data if key not in {*_FIELDS, "fsample", "trialinfo", "hdr"}]
-    if np.ndim(data.get("trialinfo", [])) > 1:
-        further.append("trialinfo beyond its first column")
+    if np.size(data.get("trialinfo", [])) > len(trials) or _conditions(data, len(trials)) is None:
+        further += ["trialinfo, but for a first column of numbers"] * ("trialinfo" in data)
     extras: dict[str, tuple[str, ...]] = (
         {f"FieldTrip's {', '.join(further)}": ()} if further else {}
     )
@@ -74,35 +74,49 @@ def _from_header(data: Structure, field: str, names: list[str]) -> list[str]:
 def _units(
     data: Structure, names: list[str], types: list[str], trial: np.ndarray, options: ReadOptions
 ) -> dict[str, Unit]:
-    swing = np.median(np.nanstd(trial, axis=1))
+    is_voltage = ~np.isin(types, ("stim", "mag", "grad"))
+    swing = np.median(np.nanstd(trial[is_voltage], axis=1)) if is_voltage.any() else 0
     usual = read_unit(options.unit or ("µV" if swing > _LARGEST_SWING_IN_VOLTS else "V"))
     units = {}
-    for name, kind, label in zip(names, types, _from_header(data, "chanunit", names), strict=True):
-        unit = read_unit(label) if label else usual
-        is_voltage = kind not in ("stim", "mag", "grad")
-        units[name] = (
-            unit if is_voltage or (label and unit.label not in PER_VOLT) else Unit("", 1.0)
-        )
+    for row, label in enumerate(_from_header(data, "chanunit", names)):
+        if is_voltage[row]:
+            units[names[row]] = read_unit(label) if label else usual
+        else:
+            units[names[row]] = Unit("", 1.0)
     return units
 
 
+def _conditions(data: Structure, n_trials: int) -> np.ndarray | None:
+    """The first column of ``trialinfo``, if that is a table of numbers."""
+    try:
+        return np.reshape(data["trialinfo"], (n_trials, -1))[:, 0].astype(float)
+    except (KeyError, IndexError, TypeError, ValueError):
+        return None
+
+
 def _as_mne(trials: list[np.ndarray], starts: list[float], data: Structure, info: Info) -> Inst:
-    """Trials of unequal length or timing are joined, with an event at each one's time 0."""
-    if len(trials) == 1:
-        return mne.io.RawArray(trials[0], info)
-    codes = np.ones(len(trials), dtype=int)
-    if np.size(data.get("trialinfo", [])) >= len(trials):
-        first_column = np.reshape(data["trialinfo"], (len(trials), -1))[:, 0]
-        with suppress(TypeError, ValueError):  # It may hold text, or be a table.
-            codes = np.nan_to_num(first_column.astype(float)).astype(int)
+    """Epochs, if there are several trials of one length and timing. Or else the trials end to
+    end, with an event at each time 0 that they hold."""
+    conditions = _conditions(data, len(trials))
+    labels = ["1"] * len(trials) if conditions is None else [f"{each:.10g}" for each in conditions]
     lengths = np.array([trial.shape[1] for trial in trials])
     firsts = np.cumsum(lengths) - lengths
-    zeros = firsts - np.rint(np.array(starts) * info["sfreq"]).astype(int)
-    if np.ptp(lengths) == 0 and np.ptp(zeros - firsts) == 0:
-        events = np.c_[zeros - min(zeros[0], 0), np.zeros_like(codes), codes]
-        return mne.EpochsArray(np.array(trials), info, events, starts[0])
-    onsets = np.r_[firsts[1:], zeros.clip(firsts, firsts + lengths - 1)] / info["sfreq"]
-    texts = ["boundary"] * (len(trials) - 1) + [str(code) for code in codes]
+    to_zero = -np.rint(np.array(starts) * info["sfreq"]).astype(int)
+    if len(trials) > 1 and np.ptp(lengths) == 0 and np.ptp(to_zero) == 0:
+        # MNE's codes are whole numbers. Other conditions are numbered, and keep their names.
+        is_whole = all(label.isdecimal() for label in labels)
+        codes = {
+            each: int(each) if is_whole else n for n, each in enumerate(sorted(set(labels)), 1)
+        }
+        events = np.c_[
+            firsts + max(to_zero[0], 0), np.zeros_like(firsts), [codes[each] for each in labels]
+        ]
+        return mne.EpochsArray(np.array(trials), info, events, starts[0], codes)
+    has_event = (to_zero >= 0) & (to_zero < lengths)
+    if len(trials) == 1 and conditions is None:  # A plain recording begins at time 0.
+        has_event &= to_zero > 0
+    onsets = np.r_[firsts[1:], (firsts + to_zero)[has_event]] / info["sfreq"]
+    texts = ["boundary"] * (len(trials) - 1) + np.array(labels)[has_event].tolist()
     return mne.io.RawArray(np.hstack(trials), info).set_annotations(
         mne.Annotations(onsets, 0, texts)
     )

@@ -143,6 +143,12 @@ class Recording:
         sfreq = self.raw.info["sfreq"]
         return float(sfreq / (self.changes.original_sfreq or sfreq))
 
+    def eeg_rate(self) -> float:
+        """The rate at which the EEG was recorded. In an EDF, other channels may be faster."""
+        types = dict(zip(self.raw.ch_names, self.raw.get_channel_types(), strict=True))
+        rates = (rate for name, rate in self.rates.items() if types.get(name) == "eeg")
+        return float(max(rates, default=self.raw.info["sfreq"]))
+
     def band(self) -> str:
         """The passband in words, or an empty string if no filter is known."""
         info = self.raw.info

@@ -21,7 +21,7 @@ def check_format(recording: Recording, path: Path) -> None:
     """Refuse, before any work, a format that cannot hold the recording."""
     suffix = suffix_of(path)
     if isinstance(recording.raw, mne.BaseEpochs) and suffix not in (".fif", ".set"):
-        raise ValueError(f"Epochs cannot be written as {FORMATS[suffix]}. Write .fif.")
+        raise ValueError(f"Epochs cannot be written as {FORMATS[suffix]}. Write .fif or .set.")
     if suffix in (".edf", ".bdf"):
         check_edf(recording, path)
 
@@ -58,6 +58,7 @@ def _contents(recording: Recording) -> dict[str, tuple[str, ...]]:
     start = recording.start() if is_raw else info["meas_date"]
     with_start = edf_and_vhdr if start and start.year in EDF_YEARS else (".vhdr",)
     typed = _typed_channels(recording)
+    has_meg = bool({"mag", "grad"} & set(raw.get_channel_types()))
     some_typed = ", ".join(typed[:_MOST_NAMES]) + " and more" * (len(typed) > _MOST_NAMES)
     # Each row: whether the recording has it, its name, and the formats beside FIF that keep it.
     found = [
@@ -68,7 +69,7 @@ def _contents(recording: Recording) -> dict[str, tuple[str, ...]]:
             "the positions of the channels",
             with_positions + (own if recording.changes.montage is None else ()),
         ),
-        (typed, f"the types of {some_typed}", (".set", *own)),
+        (typed, f"the types of {some_typed}", own if has_meg else (".set", *own)),
         (recording.band(), f"the filter settings, {recording.band()}", with_filters),
         (start, "the start date", (*with_start, *own)),
         (any(map(len, notes.ch_names)), "the channels of annotations", edf_and_vhdr),

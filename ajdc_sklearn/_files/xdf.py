@@ -2,6 +2,8 @@
 
 import logging
 import warnings
+from contextlib import suppress
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from .._optional import require
 from .recording import GAP, PER_VOLT, ReadOptions, Recording, Unit, distinct, read_unit
+from .timing import fit_line
 
 Stream = dict[str, Any]
 _TYPES = {"eog": "eog", "ecg": "ecg", "emg": "emg", "trigger": "stim", "marker": "stim"}
@@ -20,9 +23,11 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
     log, relay = logging.getLogger("pyxdf"), _Relay(logging.WARNING)
     log.addHandler(relay)
     try:
-        streams = [s for s in pyxdf.load_xdf(str(path))[0] if len(s["time_stamps"])]
+        # pyxdf would smooth the timestamps across a short dropout, and so shift every marker.
+        found, header = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
     finally:
         log.removeHandler(relay)
+    streams = [stream for stream in found if len(stream["time_stamps"])]
     regular = [
         s for s in streams if _rate(s) > 0 and _text(s["info"], "channel_format") != "string"
     ]
@@ -34,7 +39,9 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
         return named, "eeg" in _text(stream["info"], "type").lower(), stream["time_series"].size
 
     eeg = max(regular, key=claim)
-    names, sfreq, stamps = _names(eeg), _rate(eeg), eeg["time_stamps"]
+    names, sfreq = _names(eeg), _rate(eeg)
+    interval, _, gaps = fit_line(np.asarray(eeg["time_stamps"]), None)
+    stamps = _on_lines(np.asarray(eeg["time_stamps"]), gaps)
     types, units = [], {}
     for name, channel in zip(names, _channels(eeg), strict=True):
         stated = _text(channel, "type").lower()
@@ -46,22 +53,36 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
     samples = eeg["time_series"].T / np.array([[unit.scale] for unit in units.values()])
     raw = mne.io.RawArray(samples, mne.create_info(names, sfreq, types))
 
-    gaps = np.flatnonzero(np.abs(np.diff(stamps)) > 2 / sfreq + np.median(np.diff(stamps))) + 1
-    notes = [(row / sfreq, GAP) for row in gaps.tolist()]
+    with suppress(ValueError):  # It is the start of the file, which the stream follows at once.
+        start = datetime.strptime(_text(header["info"], "datetime"), "%Y-%m-%dT%H:%M:%S%z")
+        raw.set_meas_date(start.astimezone(timezone.utc))
+    notes = [(row / sfreq, GAP) for row in gaps]
     for stream in streams:
         if not any(stream is other for other in regular):
             notes += [(row / sfreq, text) for row, text in _markers(stream, stamps)]
     raw.set_annotations(mne.Annotations([t for t, _ in notes], 0, [text for _, text in notes]))
     if len(gaps):
         warnings.warn(f"The stream breaks {len(gaps)} time(s), marked {GAP}.", stacklevel=2)
-    if abs((actual := float(eeg["info"]["effective_srate"])) / sfreq - 1) > 0.01:
+    if interval and abs((actual := 1 / interval) / sfreq - 1) > 0.01:
         warnings.warn(
             f"The stream states {sfreq:g} Hz, and its timestamps give {actual:.4g} Hz. The stated "
             "rate is used, and each marker stays with its sample.",
             stacklevel=2,
         )
     others = {f"the stream {_text(s['info'], 'name')!r}": () for s in regular if s is not eeg}
+    if any(_child(channel, "location") for channel in _channels(eeg)):
+        others["the stream's electrode locations, for which there is --montage"] = ()
     return Recording(raw, units, extras=dict(others))
+
+
+def _on_lines(stamps: np.ndarray, gaps: tuple[int, ...]) -> np.ndarray:
+    """The timestamps without their jitter: on a fitted line between each two gaps."""
+
+    def line(part: np.ndarray) -> np.ndarray:
+        index = np.arange(len(part))
+        return np.polynomial.Polynomial.fit(index, part, 1)(index) if len(part) > 1 else part
+
+    return np.concatenate([line(part) for part in np.split(stamps, gaps)])
 
 
 class _Relay(logging.Handler):

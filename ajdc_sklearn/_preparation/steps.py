@@ -40,14 +40,14 @@ class Preparation:
     rereference: tuple[str, ...] = ()
     resample: float | None = None
 
-    def check(self, raw: Inst) -> None:
+    def check(self, recording: Recording) -> None:
         """Refuse, before any work, what does not suit the recording."""
-        nyquist = raw.info["sfreq"] / 2
+        raw, nyquist = recording.raw, recording.eeg_rate() / 2
         for flag, hertz in {"--highpass": self.highpass, "--lowpass": self.lowpass}.items():
             if hertz is not None and hertz >= nyquist:
                 raise ValueError(
                     f"{flag} {hertz:g} is not below {nyquist:g} Hz, half the sampling rate of "
-                    "this recording. Lower it."
+                    "this recording's EEG. Lower it."
                 )
         if self.rereference:
             choose_reference(raw, self.rereference)
@@ -215,12 +215,13 @@ def _finish_reference(raw: Inst, reference: Reference, uncleaned: Collection[str
 
 def _account(changes: Changes, raw: Inst, wanted: Preparation, steps: _Steps) -> Changes:
     if (fir := steps.fir) is not None:
+        size = f"{fir.n_taps} taps at {fir.sfreq:g} Hz"
         cutoffs = " and ".join(f"{hertz:.4g}" for hertz in fir.cutoffs)
         changes = replace(
             changes,
             highpass=fir.highpass,
             lowpass=fir.lowpass,
-            filter_description=f"{filtering.DESIGN} of {fir.n_taps} taps, -6 dB at {cutoffs} Hz",
+            filter_description=f"{filtering.DESIGN} of {size}, -6 dB at {cutoffs} Hz",
             filtered=tuple(raw.ch_names[row] for row in steps.rows),
         )
     if steps.reference is not None:

@@ -9,7 +9,7 @@ from .._types import Annotations, Inst
 
 # Marks of bad data and of interruptions, and those that a CleaningLog writes.
 _NOT_AN_EVENT = re.compile(
-    r"bad|edge|(comment/)?(boundary$|bad_)|new segment"
+    r"bad|edge|(comment/)?(boundary$|bad_)|new segment|time 0/"
     r"|(kept_repeating|dropout|interpolated|removed_(mains|sources|bursts|bad_channels))$",
     re.IGNORECASE,
 )

@@ -50,7 +50,7 @@ def test_a_batch_states_its_steps_versions_counts_and_references():
         "2 times the default threshold",
         "re-referenced to the mean of O1, F3",
         "high-pass filtered at 1 Hz",
-        "423 taps, -6 dB at 0.5 Hz",
+        "423 taps at 128 Hz, -6 dB at 0.5 Hz",
         "resampled to 100 Hz",
         "Clinical Neurophysiology 119:2677-2686",
     ]

@@ -1,6 +1,7 @@
 """Files as particular programs and amplifiers write them."""
 
 import json
+import struct
 from pathlib import Path
 
 import edfio
@@ -265,6 +266,75 @@ def test_fieldtrip_trials_are_epochs_or_else_are_joined():
         "boundary": 8,
         "4": 8.5,
     }
+
+
+def test_fieldtrip_conditions_that_are_no_whole_numbers_stay_apart():
+    write_fieldtrip(
+        np.split(microvolts(), 10, axis=1), trialinfo=np.arange(10)[:, None] % 2 / 4 + 0.25
+    )
+    epochs = mne.read_epochs(convert("in.mat", "out-epo.fif"))
+    assert (len(epochs["0.25"]), len(epochs["0.5"])) == (5, 5)
+
+
+def test_a_single_fieldtrip_trial_keeps_its_time_zero():
+    write_fieldtrip([microvolts()], -5, trialinfo=7.0)
+    notes = mne.io.read_raw(convert("in.mat", "out_raw.fif")).annotations
+    assert (list(notes.description), list(notes.onset)) == (["7"], [5])
+
+
+def test_western_markers_need_no_option(capsys):
+    _, markers = write_brainvision()
+    text = markers.read_text("utf-8").replace("Codepage=UTF-8", "Codepage=ANSI")
+    markers.write_bytes(text.replace("Stimulus,S 22", "Comment,cœur… 5€").encode("cp1252"))
+    assert (
+        mne.io.read_raw(convert("in.vhdr", "out.vhdr")).annotations.description[-1]
+        == "Comment/cœur… 5€"
+    )
+    assert "pass --encoding" in capsys.readouterr().err
+
+
+def test_a_flat_channel_of_an_edf_can_be_high_passed():
+    samples = microvolts()
+    samples[3] = 7.3
+    write_edf(samples=samples)
+    flat = edfio.read_edf(convert("in.edf", "out.edf", "--highpass", "1")).signals[3]
+    assert np.abs(flat.data).max() < 1e-3
+
+
+def write_xdf(stamps, marker_times):
+    def chunk(tag, content):
+        return b"\x04" + struct.pack("<IH", len(content) + 2, tag) + content
+
+    def stream(number, count, rate, kind, times, values):
+        fields = {"name": number, "type": "EEG", "channel_count": count, "nominal_srate": rate}
+        xml = "".join(f"<{k}>{v}</{k}>" for k, v in (fields | {"channel_format": kind}).items())
+        rows = b"".join(
+            b"\x08" + struct.pack("<d", t) + v for t, v in zip(times, values, strict=True)
+        )
+        return (
+            chunk(2, struct.pack("<I", number) + f"<info>{xml}</info>".encode())
+            + chunk(3, struct.pack("<IBI", number, 4, len(times)) + rows)
+            + chunk(4, struct.pack("<Idd", number, times[0], 0))
+        )
+
+    samples = [column.astype("<f4").tobytes() for column in microvolts().T[: len(stamps)]]
+    Path("in.xdf").write_bytes(
+        b"XDF:"
+        + chunk(1, b"<info><datetime>2021-03-04T10:11:12+0100</datetime></info>")
+        + stream(1, 8, 128, "float32", stamps, samples)
+        + stream(2, 1, 0, "string", marker_times, [b"\x01\x02go"] * len(marker_times))
+    )
+
+
+@pytest.mark.parametrize("jitter", [0, 0.002])
+def test_a_short_dropout_in_an_xdf_moves_no_marker(jitter):
+    kept, marked = np.r_[0:1200, 1225:2560], np.array([100, 1100, 1300, 2500])
+    noise = np.random.default_rng(0).uniform(-jitter, jitter, len(kept))
+    write_xdf(1000 + kept / 128 + noise, 1000 + marked / 128)
+    raw = read_recording(Path("in.xdf"), ReadOptions()).raw
+    assert list(raw.annotations.description) == ["go", "go", "BAD_gap", "go", "go"]
+    assert_allclose(128 * raw.annotations.onset, [100, 1100, 1200, 1275, 2475], atol=0.1)
+    assert raw.info["meas_date"].isoformat() == "2021-03-04T09:11:12+00:00"
 
 
 def test_other_matlab_files_are_passed_over_in_a_folder_and_refused_by_name(capsys):

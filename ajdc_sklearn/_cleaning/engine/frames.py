@@ -119,7 +119,7 @@ class Frames:
     def _cover(self) -> np.ndarray | None:
         """The sum of the squared tapers at each time; None if even spacing makes that 1."""
         offsets = self._starts - self._starts[0]
-        if (np.diff(offsets) * self._overlap == self._length).all() and self._overlap > 1:
+        if (np.diff(offsets) * self._overlap == self._length).all():
             return None
         covered = (offsets[:, None] + np.arange(self._length)).ravel()
         return np.bincount(covered, np.tile(self._taper**2, len(offsets)))

@@ -158,11 +158,11 @@ def _learn(
 
 
 def _frame_powers(stack: np.ndarray, sfreq: float) -> np.ndarray:
-    """Frames that do not overlap suffice for a quantile. They get the scale of those that do."""
+    """Every other frame suffices for a quantile."""
     window = Window.whole(stack, sfreq)
-    frames = Frames(window, frame_bins(sfreq), overlap=1)
+    frames = Frames(window, frame_bins(sfreq), OVERLAP // 2)
     spectra = frames.analyse(without_drift(window, frames.times))
-    return (spectra.real**2 + spectra.imag**2) / OVERLAP
+    return (spectra.real**2 + spectra.imag**2) / 2
 
 
 def _bound(background: np.ndarray, freqs: np.ndarray, kinds: list[str]) -> None:
