@@ -110,5 +110,7 @@ def test_the_log_has_the_band_powers_of_scipy(noisy):
         (noisy, cleaner.clean(noisy)),
         strict=True,
     ):
-        freqs, density = signal.welch(X.T, 500, nperseg=500, noverlap=0, detrend="linear")
-        assert_close(found, density @ ((freqs >= log.bands[:, :1]) & (freqs < log.bands[:, 1:])).T)
+        freqs, density = signal.welch(X.T, 500, nperseg=1000, noverlap=0, detrend="linear")
+        assert_close(
+            found, freqs[1] * density @ ((freqs >= log.bands[:, :1]) & (freqs < log.bands[:, 1:])).T
+        )

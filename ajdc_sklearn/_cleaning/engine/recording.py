@@ -16,7 +16,7 @@ from .ledger import Ledger
 from .stage import Window
 
 # The values in a block, unless that is shorter than the seconds: its margins are read twice.
-_BLOCK_SIZE, _SHORTEST_BLOCK_SECONDS = 2**23, 30
+_BLOCK_SIZE, _SHORTEST_BLOCK_SECONDS = 2**22, 30
 
 
 class Pass:

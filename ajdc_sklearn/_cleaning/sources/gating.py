@@ -4,6 +4,7 @@ No filter isolates an artifact perfectly, so its source carries some brain signa
 Wiener gain on short frames leaves that in wherever the artifact is absent.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -45,7 +46,7 @@ N_SWING_BINS = 2
 # is spared is at most this share of it, since constant blinking raises the median.
 _SWING_QUANTILE, _LARGEST_FLOOR = 0.98, 0.25
 # Samples whose frames are held at once.
-_LEARNING_SIZE = 2**20
+_LEARNING_SIZE = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ class Gate:
 
     def gains(self, spectra: np.ndarray) -> np.ndarray:
         """The share of ``(..., n_sources, n_frames, n_bins)`` that exceeds the background."""
-        return _gains(spectra.real**2 + spectra.imag**2, self.background[:, None])
+        return _gains(_power(spectra), self.background[:, None])
 
 
 def learn_gate(
@@ -132,10 +133,18 @@ def _level_wanders(blocks: list[np.ndarray], sfreq: float) -> bool:
     return slow > _WANDERING_POWER * fast
 
 
+def _power(spectra: np.ndarray) -> np.ndarray:
+    power = np.square(spectra.real)
+    power += np.square(spectra.imag)
+    return power
+
+
 def _gains(power: np.ndarray, background: np.ndarray) -> np.ndarray:
     smooth = ndimage.uniform_filter1d(power, _SMOOTHING_BINS, mode="nearest")
     least = np.maximum(_MARGIN * background, np.finfo(float).tiny)
-    return 1 - least / np.maximum(smooth, least, out=smooth)
+    np.maximum(smooth, least, out=smooth)
+    np.divide(least, smooth, out=smooth)
+    return np.subtract(1, smooth, out=smooth)
 
 
 def _learn(
@@ -144,7 +153,11 @@ def _learn(
     powers = [record for stack in equal_stacks(blocks) for record in _frame_powers(stack, sfreq)]
     power = np.concatenate(powers, axis=1)
     # The power of a Gaussian bin is exponential, which ties this quantile to the mean.
-    background = np.quantile(power, _QUIET_QUANTILE, axis=1) / -np.log(1 - _QUIET_QUANTILE)
+    by_bin = np.ascontiguousarray(power.swapaxes(1, 2))
+    by_bin.sort()
+    rank = _QUIET_QUANTILE * (by_bin.shape[2] - 1)
+    quiet = by_bin[..., [int(rank), math.ceil(rank)]] @ [1 - rank % 1, rank % 1]
+    background = quiet / -np.log(1 - _QUIET_QUANTILE)
     freqs = frame_freqs(sfreq, power.shape[-1])
     falling = freqs >= _FALLING_HZ
     background[:, falling] = np.minimum.accumulate(background[:, falling], axis=1)
@@ -162,7 +175,7 @@ def _frame_powers(stack: np.ndarray, sfreq: float) -> np.ndarray:
     window = Window.whole(stack, sfreq)
     frames = Frames(window, frame_bins(sfreq), OVERLAP // 2)
     spectra = frames.analyse(without_drift(window, frames.times))
-    return (spectra.real**2 + spectra.imag**2) / 2
+    return _power(spectra) / 2
 
 
 def _bound(background: np.ndarray, freqs: np.ndarray, kinds: list[str]) -> None:

@@ -13,6 +13,9 @@ from .fast_bands import fast_bands
 from .gating import N_SWING_BINS, OVERLAP, STEADY_LEVEL_SECONDS, Gate
 from .saved_gates import saved_drift, saved_reach
 
+# The samples of the sources that are gated at once. Their spectra are eight times as large.
+_GROUP_SIZE = 2**16
+
 
 @dataclass(frozen=True, eq=False)
 class WholeRemoval(Stage):
@@ -63,27 +66,38 @@ class LocalRemoval(Stage):
 
     def courses(self, window: Window) -> np.ndarray:
         """The course for each column of the patterns, ``(n_records, n_courses, n_wanted)``."""
-        sources = replace(window, samples=self.filters @ window.samples)
-        frames = Frames(window, self.gate.n_bins, OVERLAP)
+        samples, frames = self.filters @ window.samples, Frames(window, self.gate.n_bins, OVERLAP)
+        # Each source is gated by itself, so a few at a time keep the work in the cache.
+        step = max(1, _GROUP_SIZE // samples[:, 0].size)
+        groups = [
+            self._of_sources(rows, replace(window, samples=samples[:, rows]), frames)
+            for rows in np.split(np.arange(len(self.filters)), range(step, len(self.filters), step))
+        ]
+        return np.concatenate([part for kind in zip(*groups, strict=True) for part in kind], axis=1)
+
+    def _of_sources(self, rows: np.ndarray, sources: Window, frames: Frames) -> list[np.ndarray]:
+        """The courses of some sources: their own, their echoes, and those in each fast band."""
+        gate = self.gate.select(rows)
         drift, level = self._drift_and_level(sources, frames.times)
         spectra = frames.analyse(sources.samples[..., frames.times] - drift)
         # The slow part of an eye movement goes too, but not the level that it stands on.
-        slow = self.gate.drift_gain[:, None] * (drift - level)
+        slow = gate.drift_gain[:, None] * (drift - level)
         swings = spectra[..., :N_SWING_BINS] + frames.analyse(slow, slice(N_SWING_BINS))
-        openness = self.gate.openness(swings)
-        spectra *= self.gate.gains(spectra) * openness[..., None]
+        openness, gains = gate.openness(swings), gate.gains(spectra)
+        gains *= openness[..., None]
+        spectra *= gains
 
-        bands = fast_bands(self.gate.sfreq, self.gate.n_bins) if self.has_fast_bands else []
+        bands = fast_bands(gate.sfreq, gate.n_bins) if self.has_fast_bands else []
         fast = [frames.synthesize(spectra[..., band], band.start) for band in bands]
         own = frames.synthesize(spectra[..., : bands[0].start if bands else None])
         for part in fast:
             own += part
-        first = window.wanted.start - frames.times.start
+        first = sources.wanted.start - frames.times.start
         own += frames.between(openness) * slow[..., first : first + own.shape[2]]
-        echoes = []
-        if ocular := list(self.ocular):
-            echoes = [frames.synthesize(echo_spectra(spectra, self.gate.background, ocular))]
-        return np.concatenate([own, *echoes, *fast], axis=1)
+        echoes = own[:, :0]
+        if ocular := np.flatnonzero(np.isin(rows, self.ocular)).tolist():
+            echoes = frames.synthesize(echo_spectra(spectra, gate.background, ocular))
+        return [own, echoes, *fast]
 
     def _drift_and_level(self, sources: Window, times: slice) -> list[np.ndarray]:
         if self.gate.level_seconds is None:
