@@ -7,11 +7,31 @@ import numpy as np
 _RAMP_HALF_WIDTH = 1 / 6
 # The median absolute value of a standard normal variable.
 _GAUSSIAN_MEDIAN = 0.6745
+# An amplifier's anti-alias filter leaves the frequencies up to this share of the rate as they are.
+USABLE_SHARE_OF_RATE = 0.45
+# This is added to a power that may be zero, so that it can divide.
+TINY = 1e-300
 
 
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """``part / whole``, and 0 where there is no whole."""
     return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)
+
+
+def in_single_precision(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row over its largest size, as float32, and those sizes ``(..., n_rows, 1, 1)``.
+
+    That halves the time of a transform, and suffices for statistics in a fit. The scaling keeps
+    the squares of any unit, such as teslas, within the range of float32.
+    """
+    sizes = np.maximum(samples.max(axis=-1), -samples.min(axis=-1)) + TINY
+    single = np.divide(samples, sizes[..., None], out=np.empty(samples.shape, np.float32))
+    return single, sizes[..., None, None]
+
+
+def within(freqs: np.ndarray, band: tuple[float, float]) -> np.ndarray:
+    """Which frequencies lie in a band, with its edges."""
+    return (freqs >= band[0]) & (freqs <= band[1])
 
 
 def half_second_powers(samples: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:

@@ -9,10 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
 from .._signal.lazy import Samples
-from .arithmetic import ratio
+from .arithmetic import USABLE_SHARE_OF_RATE, ratio
 from .decimation import downsampled
 from .threads import in_threads
 
+# A block holds many blinks and a slow drift, and an excerpt holds blocks from all over a recording.
 _BLOCK_SECONDS = 30
 # The values in a stack. Larger ones no longer fit the processor's cache.
 _STACK_SIZE = 2**18
@@ -104,6 +105,8 @@ def band_passed(
         if length > n_times:
             single = np.pad(single, [(0, 0), (0, 0), (0, length - n_times)], "reflect")
         freqs = np.arange(1, length) * sfreq / (2 * length)
+        # The squared magnitude of a Butterworth band-pass of order 3, as forth-and-back filtering
+        # has it: 1 / (1 + ((f - low high / f) / (high - low))^6).
         gains = np.r_[0, 1 / (1 + ((freqs - low * high / freqs) / (high - low)) ** 6)]
         spectra = fft.dct(single, overwrite_x=True)
         spectra *= gains.astype(np.float32)
@@ -114,7 +117,8 @@ def band_passed(
 
 def in_eeg_band(blocks: list[np.ndarray], sfreq: float, stride: int = 1) -> np.ndarray:
     """The blocks end to end at 1-40 Hz, or in as much of that band as the rate allows."""
-    low, high = min(_EEG_BAND[0], sfreq / 8), min(_EEG_BAND[1], 0.45 * sfreq)
+    low = min(_EEG_BAND[0], sfreq / 8)  # This leaves a band even at a rate of a few hertz.
+    high = min(_EEG_BAND[1], USABLE_SHARE_OF_RATE * sfreq)
     return band_passed(blocks, sfreq, low, high, stride)
 
 
@@ -130,6 +134,7 @@ def welch_density(blocks: list[np.ndarray], sfreq: float) -> tuple[np.ndarray, n
     window = signal.get_window("hann", length)
 
     def summed(stack: np.ndarray) -> tuple[np.ndarray, int]:
+        # The segments overlap by a quarter.
         segments = sliding_window_view(stack, length, axis=2)[:, :, :: length - length // 4]
         spectra = fft.rfft((segments - segments.mean(axis=3, keepdims=True)) * window)
         power = (spectra.real**2 + spectra.imag**2).sum(axis=(0, 2))
@@ -144,7 +149,7 @@ def passband_edge(blocks: list[np.ndarray], sfreq: float) -> float:
     some = blocks[:: -(-sum(block.shape[1] for block in blocks) // round(_EDGE_SECONDS * sfreq))]
     rows = slice(None, None, -(-len(blocks[0]) // _EDGE_CHANNELS))
     freqs, density = welch_density([block[rows] for block in some], sfreq)
-    # The median channel, and a running median against the lines of the mains and their notches.
+    # The median channel, and a running median against line noise and the notches that removed it.
     density = np.median(ratio(density, density.sum(axis=1, keepdims=True)), axis=0)
     density = ndimage.median_filter(density, _NOTCH_BINS, mode="nearest")
     for start in np.flatnonzero(freqs >= _LOWEST_EDGE_HZ).tolist():

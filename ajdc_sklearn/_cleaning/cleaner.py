@@ -37,27 +37,30 @@ from .threads import check_threads, using_threads
 
 
 class Cleaner(EngineEstimator):
-    """Clean a recording unattended: of mains, bad channels, artifact sources and bursts.
+    """Clean a recording automatically: line noise, bad channels, artifact sources and bursts.
 
-    ``clean`` answers in the kind of object that it is given, and ``transform`` in an array. Both
-    keep the reference, the rank and each good channel's level. ``False`` turns a stage off. A
-    stage may also be given as its own estimator, whose settings a grid search then reaches.
+    ``clean`` returns the kind of object that it is given, and ``transform`` an array. Neither
+    re-references or filters the data: an average reference stays an average reference, and the
+    rank and each good channel's offset stay too. ``False`` turns a stage off. A stage may also be
+    given as its own estimator, whose settings a grid search then reaches.
 
     Parameters
     ----------
     sfreq : float, optional
         Sampling rate in hertz. An MNE object brings its own.
     mains : "auto", float, MainsRemover or False, default="auto"
-        The nominal frequency; ``"auto"`` tries 50 and 60 Hz. Lines that do not stand out stay.
+        The frequency of the line noise in hertz; ``"auto"`` tries 50 and 60. Only the peaks that
+        exceed the neighbouring frequencies are removed.
     bad_channels : "auto", names or indices, ChannelRepairer or False, default="auto"
-        The channels to keep out of the fit and to estimate from the others. Those that an MNE
+        The channels to leave out of the fit and to interpolate. Those that an MNE
         object marks as bad are left as they are, unless the repairer has ``repair_marked``.
     sources : "auto", detector names or indices, ArtifactRemover or False, default="auto"
-        The sources to take out where they stand above their background. ``"auto"`` is
-        ``["eog", "ecg", "muscle"]``, and whatever resembles one of ``references``. An
+        The sources to remove where they exceed their baseline. ``"auto"`` is
+        ``["eog", "ecg", "muscle"]``, and any source that correlates with one of ``references``. An
         ``ArtifactRemover`` brings its own ``exclude`` and ``removal``, and may lack an unmixer.
     bursts : "auto", float, BurstRemover or False, default="auto"
-        How far a burst must stand out, as a multiple of the default. Lower removes more.
+        The threshold for bursts of high amplitude, as a multiple of the default. A lower value
+        removes more.
     references : names or indices, default=()
         Channels that record artifacts only, such as a gyroscope. They are left as they are.
     unmixer : estimator, optional
@@ -71,9 +74,9 @@ class Cleaner(EngineEstimator):
     Attributes
     ----------
     mains_ : float or None
-        The nominal frequency that was found.
+        The frequency of the line noise that was found: 50 or 60, as a rule.
     mains_lines_ : ndarray
-        The frequencies that are treated: the fundamental, harmonics and aliases.
+        The frequencies at which line noise is removed: the fundamental, harmonics and aliases.
     bad_channels_ : dict
         The reason for each bad channel, by its name, or by its index if there are no names.
     remover_ : ArtifactRemover or None
@@ -128,7 +131,7 @@ class Cleaner(EngineEstimator):
         return super().set_params(**params)
 
     def fit(self, X: SignalLike, y: Labels = None) -> "Cleaner":
-        """Learn the artifacts and the background of ``X``, from up to ten minutes spread over it.
+        """Learn the artifacts and the baseline of ``X``, from two to ten minutes spread over it.
 
         ``y`` is not used.
         """
@@ -161,6 +164,7 @@ class Cleaner(EngineEstimator):
             mains._learn(excerpt, sfreq)
             excerpt = _after(mains._stage, excerpt, sfreq)
 
+        # Each later stage learns from what the earlier ones leave.
         remover = echoes = None
         finds_sources = not is_off(self.sources) and len(stages.good) > 1
         if has_background(excerpt, sfreq):

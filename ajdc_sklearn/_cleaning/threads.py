@@ -2,11 +2,12 @@
 them, so the result does not depend on it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 
 import numpy as np
+from joblib import parallel_config
 
 from .._spectra.threads import count_threads, map_in_threads
 
@@ -26,15 +27,13 @@ def check_threads(n_jobs: int | None) -> int:
 @contextmanager
 def using_threads(n_jobs: int | None) -> Iterator[None]:
     """Let :func:`in_threads` use that many, in all the functions that are called meanwhile."""
-    token = _N_THREADS.set(check_threads(n_jobs))
+    token = _N_THREADS.set(count := check_threads(n_jobs))
     try:
-        yield
+        # An unmixer whose own n_jobs is None follows joblib's setting.
+        with nullcontext() if n_jobs is None else parallel_config(n_jobs=count):
+            yield
     finally:
         _N_THREADS.reset(token)
-
-
-def n_threads() -> int:
-    return _N_THREADS.get()
 
 
 def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:

@@ -47,10 +47,15 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group(
         "stages", "each is automatic, and 'off' turns it off"
     ).add_argument
-    add("--mains", type=_or_word(_hertz), metavar="HZ", help="the nominal frequency")
+    add("--mains", type=_or_word(_hertz), metavar="HZ", help="the frequency of the line noise")
     add("--bad-channels", nargs="+", metavar="NAME", help="repair these, instead of searching")
     add("--sources", nargs="+", metavar="WHAT", help="source indices, eog, ecg, muscle or none")
-    add("--bursts", type=_or_word(_hertz), metavar="TIMES", help="scale the threshold (1)")
+    add(
+        "--bursts",
+        type=_or_word(_hertz),
+        metavar="TIMES",
+        help="a multiple of the threshold for bursts (1)",
+    )
     add("--references", nargs="+", metavar="NAME", help="channels that record artifacts")
 
     add = parser.add_argument_group(

@@ -34,13 +34,13 @@ def run_demo(seed: int) -> None:
     recording, brain, mixing = _simulate(seed)
     print(
         f"Simulated {_DURATION} s of {_N_CHANNELS} channels at {_SFREQ} Hz: "
-        f"{mixing.shape[1]} brain sources, {_N_BLINKS} blinks and mains."
+        f"{mixing.shape[1]} brain sources, {_N_BLINKS} blinks and line noise."
     )
     start = time.perf_counter()
     cleaner = Cleaner(_SFREQ).fit(recording)
     cleaned = cleaner.clean(recording)
     print(f"Cleaned in {time.perf_counter() - start:.2f} s.\n")
-    print(f"mains: {cleaner.mains_} Hz")
+    print(f"line noise: {cleaner.mains_} Hz")
     print(f"bad channels: {cleaner.bad_channels_ or 'none'}")
     if (remover := cleaner.remover_) is not None:
         for source in remover.exclude_:
@@ -49,6 +49,6 @@ def run_demo(seed: int) -> None:
     before, after = (
         np.linalg.norm(X - brain) / np.linalg.norm(brain) for X in (recording, cleaned)
     )
-    print(f"\nError against the brain's signal: {before:.1%} before, {after:.1%} after")
+    print(f"\nRelative RMS error against the brain signal: {before:.1%} before, {after:.1%} after")
     index = amari_index(AJDC(_SFREQ).fit(brain).components_ @ mixing)
     print(f"Amari index of the brain's sources, separated alone (0 is perfect): {index:.4f}")

@@ -32,7 +32,7 @@ def level(samples: np.ndarray, sfreq: float) -> np.ndarray:
     if (n_blocks := n_times // block) < 2:
         return samples - np.median(samples, axis=-1, keepdims=True)
     blocks = samples[..., : n_blocks * block].reshape(-1, n_blocks, block)
-    # A prime stride keeps the medians quick, and out of step with the mains.
+    # A prime stride keeps the medians quick, and out of step with line noise.
     medians = np.median(blocks[..., :: 7 if block > 400 else 1], axis=-1)
     medians = np.pad(medians, [(0, 0), (1, 2)], mode="reflect", reflect_type="odd")
     times, centres = np.arange(n_times, dtype=float), (np.arange(-1, n_blocks + 2) + 0.5) * block

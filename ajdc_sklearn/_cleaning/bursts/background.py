@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arithmetic import ratio
+from ..arithmetic import in_single_precision, ratio
 from ..blocks import map_stacks, passband_edge
 from ..engine.drift import without_drift
 from ..engine.frames import Frames, frame_bins, frame_freqs
@@ -21,7 +21,7 @@ _HIGHEST_EDGE_SHARE = 0.8
 # The background is this share of the frames. Artifacts may fill all the others.
 _QUIET_SHARE, _FEWEST_FRAMES = 0.6, 20
 # A frame with under this share of the upper quartile's power holds no recording.
-_SILENT = 1e-6
+_SILENT, _UPPER_QUARTILE = 1e-6, 0.75
 # The share of a channel's power that is added to every component, so that one which the data lack
 # does not count as raised.
 _RIDGE = 1e-2
@@ -51,7 +51,7 @@ def learn_bursts(records: list[np.ndarray], sfreq: float, threshold: float) -> B
     ]
     channel_powers = [np.einsum("fmc,fmc->fc", each[0], each[0]) for each in rows]
     power = channel_powers[-1].sum(axis=1)
-    live = power > _SILENT * np.quantile(power, 0.75)
+    live = power > _SILENT * np.quantile(power, _UPPER_QUARTILE)
     if live.sum() < _FEWEST_FRAMES:
         return None
 
@@ -103,7 +103,8 @@ def _following_background(
 def _spectra(stack: np.ndarray, sfreq: float, bins: slice) -> np.ndarray:
     window = Window.whole(stack, sfreq)
     frames = Frames(window, frame_bins(sfreq), OVERLAP)
-    return frames.analyse(without_drift(window, frames.times), bins)
+    courses, sizes = in_single_precision(without_drift(window, frames.times))
+    return frames.analyse(courses, bins) * sizes
 
 
 def _band_bins(sfreq: float, passband: float) -> tuple[np.ndarray, int]:

@@ -21,6 +21,7 @@ from ..engine.stage import Estimate, Stage, Window
 from .local_spectra import N_NEIGHBOURS, LocalSpectra, Where, band_rows
 from .repetition import best_matches, repetition_reach
 
+# Frames on each sample.
 OVERLAP = 2
 # The lower edges of the bands in hertz, and the numbers of three of them.
 BAND_EDGES = (0, 6, 14, 30, 55)
@@ -44,11 +45,13 @@ _REPEATING_MATCH = 0.6
 _RUN_FRAMES, _RUN_SHARE, _FAIR_MATCH = 16, 0.4, 0.45
 # A frame is unrecoverable if it loses this share of its components under 30 Hz.
 _UNRECOVERABLE_SHARE = 0.75
+_MORE_LIKELY_THAN_NOT = 0.5
 
 
 class _Evidence(NamedTuple):
     """From 0 to 1, for ``(n_records, n_frames)``: whether each band is ``raised``, and whether
-    the frame is ``widespread`` or extreme, holds ``muscle``, or holds a ``pop``."""
+    the frame is ``widespread`` (it spans many spatial components) or extreme, holds ``muscle``, or
+    holds a ``pop``."""
 
     raised: np.ndarray
     widespread: np.ndarray
@@ -108,7 +111,7 @@ class Bursts(Stage):
 
     @property
     def bands(self) -> np.ndarray:
-        """The edges of each band in hertz."""
+        """The edges of each band in hertz, which lie half a bin below its first and stop bin."""
         return np.clip(
             frame_freqs(self.sfreq, self._n_bins)[1] * (self.bins - 0.5), 0, self.sfreq / 2
         )
@@ -139,7 +142,7 @@ class Bursts(Stage):
         certainty = evidence.certainty(repeating)
         # The further frames only lend their evidence.
         certainty *= frames.are_wanted
-        doubtful = frames.at_samples(evidence.widespread * repeating > 0.5)
+        doubtful = frames.at_samples(evidence.widespread * repeating > _MORE_LIKELY_THAN_NOT)
         n_records, n_channels, n_frames, _ = spectra.shape
         if not (active := np.flatnonzero(certainty.any(axis=(0, 1)))).size:
             return Estimate(np.zeros(window.samples[..., window.wanted].shape), None, doubtful)

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arithmetic import ratio
+from ..arithmetic import TINY, ratio
 from ..engine.bridging import with_predictions
 
+# Powers are taken in blocks of this length. Their median looks past blinks and movements.
 _BLOCK_SECONDS = 0.5
+# With less data than this, only flat channels can be told.
 _FEWEST_BLOCKS, _FEWEST_CHANNELS = 10, 4
+# This share of a channel's power is taken to be its own noise, so that the regression is stable.
 _RIDGE = 1e-4
 # Shares of a channel's power under which only rounding is left: in a flat channel, beside the
 # strongest, and in the mean of channels that are on their average reference.
@@ -17,6 +20,8 @@ _FLAT, _AVERAGED = 1e-20, 1e-6
 # Two channels are bridged if their difference has under this share of the power of that between
 # typical neighbours, and of their own.
 _BRIDGED, _BRIDGED_OWN = 0.02, 0.005
+# Two identical channels differ by this share of their power, from rounding.
+_ROUNDING = 1e-12
 # A channel is disconnected if the others leave the first share of its power unexplained, while
 # they leave under the second of the median channel's. That takes so many channels.
 _DISCONNECTED_SHARE, _DENSE_SHARE, FEWEST_DENSE = 0.8, 0.3, 8
@@ -35,6 +40,7 @@ _POP_POWER, _POP_RISE = 2, 16
 # A pop makes half of its swing within these seconds, and is this many times the jump of any other
 # channel. Muscle jumps as far in more than so many of those times in a block.
 _POP_SECONDS, _POP_ALONE, _MOST_JUMPS = 0.005, 3, 4
+# A channel with this many pops is bad throughout.
 FEWEST_POPS = 3
 # If more than this share of the channels seems at fault, they are of several kinds, and none is a
 # measure for another.
@@ -44,7 +50,11 @@ Pairs = list[tuple[int, int]]
 
 
 class Channels:
-    """Band-passed channels of one type, in blocks ``(n_blocks, n_channels, n_times)``."""
+    """Band-passed channels of one type, in blocks ``(n_blocks, n_channels, n_times)``.
+
+    ``powers`` is each channel's power in each block, and ``levels`` its median over the blocks.
+    ``is_average`` tells whether the channels are on their average reference.
+    """
 
     def __init__(self, filtered: np.ndarray, sfreq: float) -> None:
         size = max(2, min(round(_BLOCK_SECONDS * sfreq), filtered.shape[1]))
@@ -54,7 +64,7 @@ class Channels:
         self.levels = np.median(self.powers, axis=0)
         common = np.mean(self.blocks.mean(axis=1) ** 2)
         self.is_average = bool(len(whole) > 2 and common < _AVERAGED * np.median(self.levels))
-        # No block counts for more than a usual one.
+        # No block counts for more than the median one.
         loudness = ratio(self.powers, self.levels).mean(axis=1)
         self.weights = 1 / np.maximum(ratio(loudness, np.median(loudness)), 1)
 
@@ -65,7 +75,7 @@ class Channels:
     def covariance(self, weights: np.ndarray) -> np.ndarray:
         """The mean over the blocks, by their ``weights``."""
         rows = self.samples * np.repeat(np.sqrt(weights), self.blocks.shape[2])
-        return rows @ rows.T / max(weights.sum() * self.blocks.shape[2], 1e-300)
+        return rows @ rows.T / max(weights.sum() * self.blocks.shape[2], TINY)
 
     def residuals(self, rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """What the others among ``rows`` leave unpredicted of each, block by block."""
@@ -102,23 +112,23 @@ def find_bad(
     pairs: Pairs = []
     while len(channels.blocks) >= _FEWEST_BLOCKS and len(rows) >= _FEWEST_CHANNELS:
         rest = channels if len(rows) == len(filtered) else _select(channels, filtered, rows, sfreq)
-        # From here on, an index counts the rows that are left, or those that are judged.
         bridged = _bridges(rest.robust_covariance)
         pairs = [(int(rows[first]), int(rows[second])) for first, second in bridged]
-        distinct = np.setdiff1d(np.arange(len(rows)), [second for _, second in bridged])
-        if len(judged := rows[distinct]) < _FEWEST_CHANNELS:
+        # One channel of each bridged pair is left out, since it would predict the other exactly.
+        # The judged channels are ``judged_in_rest`` of ``rest``, and ``judged`` of the input. The
+        # keys of ``found`` count the judged channels.
+        judged_in_rest = np.setdiff1d(np.arange(len(rows)), [second for _, second in bridged])
+        if len(judged := rows[judged_in_rest]) < _FEWEST_CHANNELS:
             break
-        found, unexplained = _confirmed_noisy(rest, distinct)
-        for index, why in _noisy_on_the_average(filtered[judged], rest.is_average, sfreq).items():
-            found.setdefault(index, why)
-        levels = rest.levels[distinct]
+        found, unexplained = _confirmed_noisy(rest, judged_in_rest)
+        found = _noisy_on_the_average(filtered[judged], rest.is_average, sfreq) | found
+        levels = rest.levels[judged_in_rest]
         gross = [index for index in found if levels[index] > _GROSS_POWER * np.median(levels)]
         if not gross:
-            for index, why in _popping(unexplained, levels, unfiltered, judged, sfreq).items():
-                found.setdefault(index, why)
-        faults |= {int(judged[index]): found[index] for index in gross or found}
-        if not gross:
+            found = _popping(unexplained, levels, unfiltered, judged, sfreq) | found
+            faults |= {int(judged[index]): why for index, why in found.items()}
             break
+        faults |= {int(judged[index]): found[index] for index in gross}
         rows = np.setdiff1d(rows, list(faults))
     return flat | (faults if len(faults) <= _MOST_FAULTY * (~is_flat).sum() else {}), pairs
 
@@ -170,7 +180,7 @@ def _noisy_on_the_average(filtered: np.ndarray, is_known: bool, sfreq: float) ->
     unexplained = Channels(samples - predicted, sfreq).levels
     return {
         place: f"noisy: it has {np.sqrt(channels.levels[place] / np.median(channels.levels)):.1f} "
-        "times the usual amplitude, and shares that only with other loud channels"
+        "times the amplitude of the median channel, and shares that only with other noisy channels"
         for place in np.flatnonzero(unexplained > _DISCONNECTED_SHARE * channels.levels).tolist()
     }
 
@@ -187,10 +197,10 @@ def _noisy(unexplained: np.ndarray, levels: np.ndarray, only_loud: bool = False)
     for place in np.flatnonzero(disconnected | loud).tolist():
         size = np.sqrt(levels[place] / median_level)
         faults[place] = (
-            f"flat: {size:.1%} of the usual amplitude, and unlike the others"
+            f"flat: {size:.1%} of the median channel's amplitude, and unrelated to the others"
             if size < _FAINT
-            else f"noisy: the other channels explain {1 - shares[place]:.0%} of it, against "
-            f"{1 - typical:.0%} as a rule, and it has {size:.1f} times the usual amplitude"
+            else f"noisy: the other channels explain {1 - shares[place]:.0%} of its variance "
+            f"(median channel: {1 - typical:.0%}), and it has {size:.1f} times the median amplitude"
         )
     return faults
 
@@ -230,7 +240,7 @@ def _bridges(covariance: np.ndarray) -> Pairs:
     np.fill_diagonal(distances, np.inf)
     bound = np.minimum(_BRIDGED * np.median(distances.min(axis=1)), _BRIDGED_OWN * power)
     pairs: dict[int, int] = {}
-    for first, second in np.argwhere(np.triu(distances <= bound + 1e-12 * power)).tolist():
+    for first, second in np.argwhere(np.triu(distances <= bound + _ROUNDING * power)).tolist():
         if first not in pairs:
             pairs.setdefault(second, first)
     return [(int(order[first]), int(order[second])) for second, first in pairs.items()]

@@ -18,6 +18,7 @@ from ..engine.coarse import POWER_RATE, coarse, coarse_reach, coarse_step
 from ..engine.stage import Window
 from .detection import FEWEST_DENSE
 
+# The channels are compared above their drift, in blocks of this length.
 _HIGH_PASS_HZ, _BLOCK_SECONDS = 1.0, 0.5
 # A channel's surprise is the power of what the others leave unpredicted, over its median in the
 # fit. A failure has this surprise.

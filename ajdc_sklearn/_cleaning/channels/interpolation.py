@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arithmetic import ratio
+from ..arithmetic import TINY, ratio
 from .detection import Channels
 
 # Perrin, Pernier, Bertrand and Echallier (1989), with the usual stiffness and smoothing.
@@ -105,6 +105,7 @@ def spline_weights(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 
 def _kernel(first: np.ndarray, second: np.ndarray, border: bool = False) -> np.ndarray:
+    """g(x) = 1 / (4 pi) sum_n (2 n + 1) / (n (n + 1))^m P_n(x), of the cosines x between places."""
     orders = np.arange(1, _N_TERMS + 1)
     terms = (2 * orders + 1) / (orders * (orders + 1.0)) ** _STIFFNESS / (4 * np.pi)
     values = np.polynomial.legendre.legval(first @ second.T, [0, *terms])
@@ -157,7 +158,7 @@ def _refined(
     fits = []
     for half in halves:
         inner = basis @ half @ basis.T
-        inner += np.diag(_RIDGE * np.diag(inner) + 1e-300)
+        inner += np.diag(_RIDGE * np.diag(inner) + TINY)
         fits.append(np.linalg.solve(inner, basis @ half @ target) @ basis)
     covariance, step = halves[0] + halves[1], (fits[0] + fits[1]) / 2
     agreed = np.clip(ratio(fits[0] @ covariance @ fits[1], step @ covariance @ step), 0, 1)

@@ -14,17 +14,18 @@ from ..engine.estimator import StageEstimator
 from ..engine.excerpt import Excerpt
 from ..engine.stage import Stage
 from .findings import LEFT_ALONE, examine_channels
+from .stage import Repair
 
 
 class ChannelRepairer(StageEstimator):
     """Find flat, noisy, popping and bridged channels, and interpolate them from the others.
 
     The estimate starts from spherical splines, where the channels have positions or 10-05 names,
-    and is refined by what the bad channel still records. The result keeps its rank. Finding any
-    but flat channels takes four channels and five seconds.
+    and is refined by what the bad channel still records. The result keeps its rank. To find other
+    faults than flat channels, it needs at least four channels and five seconds.
 
-    A good channel is interpolated only while it is stuck, or a BAD annotation names it, or it
-    has failed for three seconds or more. Finding such a failure takes eight channels.
+    A good channel is interpolated only while it is saturated or flat, or a BAD annotation names it,
+    or it has failed for three seconds or more. To find such a failure, it needs eight channels.
 
     Parameters
     ----------
@@ -55,6 +56,7 @@ class ChannelRepairer(StageEstimator):
     """
 
     _name = "bad_channels"
+    _stage: Repair | None
 
     def __init__(
         self,

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage, signal
 
+from ..arithmetic import USABLE_SHARE_OF_RATE
 from ..decimation import decimated
 from .stage import Window
 
@@ -23,9 +24,9 @@ def coarse_step(sfreq: float, least_rate: float = _WAVEFORM_RATE) -> int:
 
 def coarse_reach(sfreq: float, high_pass_hz: float) -> int:
     """The samples to either side on which a value of :func:`coarse` depends."""
-    return math.ceil((_LOW_PASS_SECONDS + 0.5 / high_pass_hz) * sfreq) + 4 * coarse_step(
-        sfreq, POWER_RATE
-    )
+    half_lengths = _LOW_PASS_SECONDS + 1 / high_pass_hz / 2
+    # Both filters are rounded to whole steps, which adds up to four of them.
+    return math.ceil(half_lengths * sfreq) + 4 * coarse_step(sfreq, POWER_RATE)
 
 
 def coarse(
@@ -47,4 +48,4 @@ def coarse(
 @lru_cache(maxsize=16)
 def _low_pass(sfreq: float, step: int) -> np.ndarray:
     half = step * max(1, round(_LOW_PASS_SECONDS * sfreq / step))
-    return signal.firwin(2 * half + 1, min(_LOW_PASS_HZ, 0.45 * sfreq), fs=sfreq)
+    return signal.firwin(2 * half + 1, min(_LOW_PASS_HZ, USABLE_SHARE_OF_RATE * sfreq), fs=sfreq)

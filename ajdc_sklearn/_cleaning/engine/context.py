@@ -62,6 +62,7 @@ def find_unit(chain: Chain, footprint: Footprint | None, signal: Signal) -> floa
     with_line_noise = np.sqrt(np.maximum(np.diag(footprint.probed), np.diag(chain.covariance)))
     least_gain = np.median(amplitudes / with_line_noise[chain.live])
     if least_gain > _OTHER_UNIT or 0 < gain < 1 / _OTHER_UNIT:
+        # Volts, millivolts and microvolts differ by powers of 1000.
         return float(1000.0 ** np.round(np.log10(gain) / 3))
     return 1.0
 

@@ -29,7 +29,7 @@ MOST_STUCK = 0.5
 _BLOCK_SECONDS, _JUMP_AMPLITUDES = 0.125, 60
 # It must also be this many times the lower quartile of the ranges in the blocks to either side,
 # so that strong line noise, or a long burst, is no jump.
-_JUMP_CONTRAST, _N_SIDE_BLOCKS = 15, 4
+_JUMP_CONTRAST, _N_SIDE_BLOCKS, _LOWER_QUARTILE = 15, 4, 0.25
 # If over this share of the channels jumps, and leaps by so many amplitudes from one sample to the
 # next, the amplifier has been reset. The other channels then have smaller steps of their own.
 _RESET_SHARE, _LEAP_AMPLITUDES = 1 / 3, 10
@@ -97,7 +97,7 @@ def find_jumps(
         return np.zeros(window.samples.shape, dtype=bool)
     padded = np.pad(ranges, [(0, 0), (0, 0), (_N_SIDE_BLOCKS, _N_SIDE_BLOCKS)], "reflect")
     around = sliding_window_view(padded, 2 * _N_SIDE_BLOCKS + 1, axis=2)[jumps]
-    jumps[jumps] = ranges[jumps] > _JUMP_CONTRAST * np.quantile(around, 0.25, axis=1)
+    jumps[jumps] = ranges[jumps] > _JUMP_CONTRAST * np.quantile(around, _LOWER_QUARTILE, axis=1)
     jumps = np.repeat(jumps, np.diff(bounds), axis=2)
     is_watched = np.isfinite(amplitudes)
     records, times = np.nonzero(

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable, Collection
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -140,7 +140,7 @@ class StageEstimator(EngineEstimator):
 
     sfreq: float | None
     _name: str
-    _stage: Any
+    _stage: Stage | None
 
     def fit(self: _Fitted, X: SignalLike, y: Labels = None) -> _Fitted:
         """Learn from up to ten minutes, spread over ``X``. ``y`` is not used."""
@@ -209,8 +209,8 @@ def has_background(excerpt: Excerpt, sfreq: float) -> bool:
     faults = ", beside its dropouts and jumps" if seconds < excerpt.seconds else ""
     warnings.warn(
         f"X has {seconds:.3g} usable s at {sfreq:g} Hz{faults}. Finding artifacts takes "
-        f"{_SHORTEST_FIT_SECONDS:g} s and {_LOWEST_RATE:g} Hz, so at most flat channels and mains "
-        "are treated. Fit on more data.",
+        f"{_SHORTEST_FIT_SECONDS:g} s and {_LOWEST_RATE:g} Hz, so at most flat channels and line "
+        "noise are treated. Fit on more data.",
         stacklevel=3,
     )
     return False

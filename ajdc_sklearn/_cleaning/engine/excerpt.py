@@ -159,8 +159,8 @@ def _sound_pieces(
 
     measured = in_threads(block_ranges, windows)
     ranges = np.hstack(unstack([each for _, each in measured]))
-    usual = np.array([np.median(row[row > 0]) if row.any() else np.inf for row in ranges])
-    amplitudes = usual / _RANGE_IN_AMPLITUDES
+    median_ranges = np.array([np.median(row[row > 0]) if row.any() else np.inf for row in ranges])
+    amplitudes = median_ranges / _RANGE_IN_AMPLITUDES
     jumps = unstack([find_jumps(w, amplitudes, m) for w, m in zip(windows, measured, strict=True)])
     faults = [a | b for a, b in zip(unstack(stuck), jumps, strict=True)]
     outside_gaps = np.hstack(
@@ -169,7 +169,7 @@ def _sound_pieces(
     flat = _hopeless_channels(outside_gaps)
 
     pieces: list[tuple[int, int, int]] = []
-    n_jumps = np.zeros(len(usual), dtype=int)
+    n_jumps = np.zeros(len(median_ranges), dtype=int)
     for index, (block, fault, jump) in enumerate(zip(blocks, faults, jumps, strict=True)):
         block[flat] = 0
         for start, stop in runs(jump.any(axis=0)).tolist():

@@ -69,7 +69,7 @@ class Frames:
         """From ``(..., n_times)`` over ``times`` to spectra ``(..., n_frames, n_bins)``.
 
         ``bins`` and ``frames`` ask for only some. Beyond the ends of the window, the courses are
-        mirrored.
+        mirrored. The spectra have the precision of the courses.
         """
         if any(self._padding):
             courses = np.pad(courses, [(0, 0)] * (courses.ndim - 1) + [self._padding], "reflect")
@@ -77,13 +77,17 @@ class Frames:
         offsets = self._starts - self.times.start + self._padding[0]
         first, stop, _ = bins.indices(self._length // 2 + 1)
         n_frames = len(offsets if frames is None else frames)
-        spectra = np.empty((*courses.shape[:-1], n_frames, stop - first), dtype=complex)
+        real = courses.dtype
+        spectra = np.empty((*courses.shape[:-1], n_frames, stop - first), np.result_type(real, 1j))
+        taper = self._taper.astype(real)
         for which, places in _combs(offsets if frames is None else offsets[frames], self._length):
             if stop - first <= _MOST_BINS_BY_PRODUCT:
-                basis = _fourier_basis(self._length, self._overlap, first, stop)
-                np.matmul(every[..., places, :], basis, out=spectra.view(float)[..., which, :])
+                basis = _fourier_basis(self._length, self._overlap, first, stop).astype(
+                    real, copy=False
+                )
+                np.matmul(every[..., places, :], basis, out=spectra.view(real)[..., which, :])
             else:
-                spectra[..., which, :] = fft.rfft(every[..., places, :] * self._taper)[..., bins]
+                spectra[..., which, :] = fft.rfft(every[..., places, :] * taper)[..., bins]
         return spectra
 
     def synthesize(

@@ -42,6 +42,7 @@ class Losses:
                 before = after
         with np.errstate(invalid="ignore"):
             old, new = (x.reshape(*x.shape[:2], -1, length).std(axis=3) for x in (before, after))
+        # A stretch is gone if most of the channels have lost most of their amplitude.
         gone = (new < _MOSTLY_GONE * old).mean(axis=1) > 0.5
         self.n_gone += int(gone.sum())
         self.n_missing += int(removal.gaps[:, times].reshape(*gone.shape, -1).all(axis=2).sum())

@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..._arguments import check_count, check_number
 from ..._optional import require
 from ..._signal.signal import Signal, runs
-from ..._types import Arrays
+from ..._types import Annotations, Arrays
 from ..arithmetic import ratio
 from .annotations import raws_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 UNREPAIRED = "BAD_unrepaired"
 # With more channels than this, only every so many is named beside the map.
@@ -115,12 +118,12 @@ class CleaningLog:
 
         A channel that is flat is measured by the median of the others.
         """
-        usual = np.array(
+        medians = np.array(
             [np.median(row[row > 0]) if (row > 0).any() else 0 for row in self.amplitude]
         )
-        if usual.any():
-            usual[usual == 0] = np.median(usual[usual > 0])
-        return ratio(self.removed[stage], usual[:, None])
+        if medians.any():
+            medians[medians == 0] = np.median(medians[medians > 0])
+        return ratio(self.removed[stage], medians[:, None])
 
     def dropout_seconds(self) -> dict:
         """For each channel that was stuck while the others went on, the time that it was."""
@@ -153,7 +156,7 @@ class CleaningLog:
         """Those of all channels at once are among the unrecoverable spans."""
         return self.dropouts - self.dropouts.min(axis=0)
 
-    def to_annotations(self, threshold: float = 0.5, record: int = 0) -> Any:
+    def to_annotations(self, threshold: float = 0.5, record: int = 0) -> Annotations:
         """MNE annotations of where the stages acted, for ``raw.set_annotations``.
 
         ``BAD_unrepaired`` marks what is unrecoverable, and is the only one by which MNE rejects
@@ -189,7 +192,7 @@ class CleaningLog:
             [row[3] for row in rows],
         )
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """A Matplotlib figure with a map of channels by time for each stage, and one of dropouts.
 
         The colour is :meth:`relative`. A red bar above a map marks what is unrecoverable, and an

@@ -41,7 +41,8 @@ class LogWriter(Ledger):
         }
         self._bands = bands_below(chain.sfreq / 2)
         self._band_power = np.zeros((1 + len(self._removed), chain.n_channels, len(self._bands)))
-        self._segment_stride = max(1, self._first_bins[-1] // (4 * _N_SEGMENTS))
+        n_periods = self._first_bins[-1] * self.bin_length // self.period
+        self._segment_stride = max(1, n_periods // _N_SEGMENTS)
         self._n_segments = 0
 
     def log(self) -> CleaningLog:

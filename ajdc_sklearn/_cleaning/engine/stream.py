@@ -2,9 +2,10 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arguments import check_number
 from ..._base.inputs import channel_names
@@ -62,6 +63,7 @@ class Stream:
         self._lag = reach + longest_hop - 1
         if max_delay is not None:
             seconds = check_number("max_delay, unless None,", max_delay, at_least=0)
+            # Without the small addition, 0.29 s at 100 Hz would round down to 28 samples.
             self._lag = min(self._lag, int(seconds * chain.sfreq + 1e-9))
         self.delay = self._lag / chain.sfreq
         # A sample waits for the rest of its step, and then for the look-ahead.
@@ -69,9 +71,10 @@ class Stream:
         self._look_ahead = self._lag + 1 - self._hop
         self._is_exact = self._look_ahead >= reach
         self._fitted = chain if self._is_exact else chain.for_short_delay()
-        # With a short delay, the stages' past results are remembered and not computed again.
+        # With a short delay, the stages' past results are remembered and not computed again. So
+        # the look-back need only serve the stage, or the search for faults, that reaches furthest.
         longest = max((step.stage.reach for step in self._fitted.steps), default=0)
-        self._look_back = reach if self._is_exact else reach - chain.reach + longest
+        self._look_back = reach if self._is_exact else max(reach - chain.reach, longest)
         self._restart()
 
     def push(self, chunk: SignalLike) -> np.ndarray:
@@ -118,11 +121,11 @@ class Stream:
         self._ready = np.empty((n_channels, 0))
         self._losses, self._has_complained = Losses(), False
 
-    def _read(self, chunk: Any) -> Signal | None:
+    def _read(self, chunk: SignalLike) -> Signal | None:
         """The checked signal in a chunk, or None if it is empty."""
         estimator, n_channels = self._estimator, self._fitted.n_channels
         if not hasattr(chunk, "ch_names"):
-            shape = np.shape(chunk)
+            shape = np.shape(cast(ArrayLike, chunk))
             if len(shape) != 2 or shape[1] != n_channels:
                 raise ValueError(
                     f"A chunk must have the shape (n_times, {n_channels}); got {shape}. Pass one "

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-# The hertz to either side of a line that are treated. The mains stays within 0.2 Hz of its nominal
+# The hertz to either side of a line that are treated. Line noise stays within 0.2 Hz of its nominal
 # frequency, and its sixth harmonic within six times that.
 HALF_WIDTH_HZ = 1.2
 # A wave is left out if under this share of it is new, as in a short frame, where the high orders
@@ -19,8 +19,10 @@ _LEAST_NEW = 0.2
 # In a short frame, two lines may share waves. Under this singular value of their leakage they
 # cannot be told apart, and the stronger line takes what they share.
 _LEAST_DISTINCT = 0.01
-# A frame needs this many samples for each coefficient.
-_SAMPLES_PER_COEFFICIENT = 1.5
+# A frame needs this many samples for each coefficient, and a few to spare.
+_SAMPLES_PER_COEFFICIENT, _SPARE_SAMPLES = 1.5, 6
+# A wave with a smaller norm is zero but for rounding.
+_NO_WAVE = 1e-6
 
 
 class Line(NamedTuple):
@@ -94,13 +96,13 @@ def _line_basis(length: int, line: float, sfreq: float) -> tuple[np.ndarray, np.
     carriers = np.c_[np.cos(phases), np.sin(phases)]
     if is_at_nyquist:
         carriers = (-1.0) ** np.arange(length)[:, None]
-    if length - 2 * lag < _SAMPLES_PER_COEFFICIENT * carriers.shape[1] * n_orders + 6:
+    if length - 2 * lag < _SAMPLES_PER_COEFFICIENT * carriers.shape[1] * n_orders + _SPARE_SAMPLES:
         return None
     envelopes = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), n_orders - 1)
     waves = (envelopes[:, :, None] * carriers[:, None]).reshape(length, -1)
     differenced = _second_difference(waves, lag)
     novelty = np.abs(np.diag(np.linalg.qr(differenced, mode="r")))
-    kept = novelty > _LEAST_NEW * np.linalg.norm(waves, axis=0).clip(1e-6)
+    kept = novelty > _LEAST_NEW * np.linalg.norm(waves, axis=0).clip(_NO_WAVE)
     n_low = int(kept[: carriers.shape[1] * n_low_orders].sum())
     if n_low == kept.sum():  # Nothing would show the floor.
         return None

@@ -12,15 +12,15 @@ class MainsRemover(StageEstimator):
     """Remove line noise (mains) with its harmonics and aliases, and leave no notch.
 
     Each line is brought down to the spectrum beside it, however its frequency and amplitude
-    wander. The result keeps its reference and its rank. One channel is enough.
+    wander. An average reference and the rank of the data are kept. One channel is enough.
 
     Parameters
     ----------
     sfreq : float, optional
         Sampling rate in hertz. An MNE object brings its own.
     frequency : "auto" or float, default="auto"
-        The nominal frequency in hertz; ``"auto"`` tries 50 and 60. A line that does not stand out
-        from the spectrum is left alone.
+        The nominal frequency in hertz; ``"auto"`` tries 50 and 60. Only the peaks that exceed
+        the neighbouring frequencies are removed.
     nan_policy : {"raise", "omit"}, default="raise"
         ``"omit"`` skips the samples at which a channel is NaN or infinite, and leaves them.
 

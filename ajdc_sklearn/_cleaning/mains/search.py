@@ -1,4 +1,4 @@
-"""Find the lines of the mains in a spectrum: the fundamental, its harmonics and their aliases."""
+"""Find line noise in a spectrum: the fundamental, its harmonics and their aliases."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ from .stage import Mains
 NOMINAL = (50.0, 60.0)
 # Hertz beside a line: within which it is sought, and out to which its floor is read.
 _SEARCH_HZ, _FLOOR_HZ = 0.6, 5.0
+# Where the bins are wide, as in short epochs, the floor is read this many bins away instead.
+_FLOOR_BINS = (1.9, 4)
+# Segments of this length resolve 0.5 Hz, and so many of them give a steady spectrum.
 _SEGMENT_SECONDS, _MOST_SEGMENTS = 2.0, 100
 # The harmonics that are sought. Beyond the second number, none comes with the fundamental alone.
 _N_HARMONICS, _HIGHEST_LONE = 9, 3
@@ -27,6 +30,8 @@ _NARROW_RATIO, _STEADY_SHARE, _LOW_QUANTILE = 3, 0.4, 0.15
 # In the search, no segment of a channel counts for more than this many median ones, so that the
 # chance peaks of one burst are no lines.
 _LOUDEST_POWER = 2
+# So many bins, spread over the spectrum, tell a segment's broadband level.
+_N_LEVEL_BINS = 100
 # A line must exceed the floor by a ratio, plus some standard errors of the spectrum: in the mean
 # over the channels, or else in one of them.
 _IN_MEAN, _IN_ONE_CHANNEL = (1.2, 3), (2.0, 10)
@@ -100,7 +105,8 @@ class _Spectrum:
     def __init__(self, segments: list[np.ndarray], sfreq: float) -> None:
         length = segments[0].shape[1]
         self._freqs, self._sfreq = fft.rfftfreq(length, 1 / sfreq), sfreq
-        taper, some_bins = signal.get_window("hann", length), max(1, len(self._freqs) // 100)
+        taper = signal.get_window("hann", length)
+        some_bins = max(1, len(self._freqs) // _N_LEVEL_BINS)
 
         def transform(segment: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             coefficients = fft.rfft((segment - segment[:, :1]) * taper)
@@ -178,7 +184,8 @@ class _Spectrum:
         """The bins on a line, and those of its floor. A Hann window spreads a line, and the
         offset, over two bins to either side."""
         away, step = np.abs(self._freqs - line), self._freqs[1]
-        beside = (away > max(HALF_WIDTH_HZ, 1.9 * step)) & (away <= max(_FLOOR_HZ, 4 * step))
+        nearest, furthest = step * np.array(_FLOOR_BINS)
+        beside = (away > max(HALF_WIDTH_HZ, nearest)) & (away <= max(_FLOOR_HZ, furthest))
         return away <= max(_SEARCH_HZ, step), beside & (self._freqs > 2 * step)
 
     def _cospectrum(self, bins: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""Bring each line of the mains down to the floor of the spectrum beside it.
+"""Bring each peak of the line noise down to the floor of the spectrum beside it.
 
-The gains act on spatial components, so the result keeps its reference and its rank.
+The gains act on spatial components, so an average reference and the rank are kept.
 """
 
 import math

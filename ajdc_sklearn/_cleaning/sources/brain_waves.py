@@ -69,6 +69,7 @@ def negative_transients(evidence: Evidence) -> np.ndarray:
     signs = np.sign(patterns[np.abs(patterns).argmax(axis=0), np.arange(evidence.n_sources)])
     broad = evidence.filtered(*wave_band(evidence))
     skewness = signs * np.einsum("ij,ij,ij->i", broad, broad, broad) / broad.shape[1]
+    # The participation ratio (sum a^2)^2 / sum a^4 counts the channels that a pattern a fills.
     breadth = ratio((patterns**2).sum(axis=0) ** 2, len(patterns) * (patterns**4).sum(axis=0))
     # Blinks of the right sign show that the polarity has not been turned.
     is_upright = (skewness > _BLINK_SKEWNESS).any()

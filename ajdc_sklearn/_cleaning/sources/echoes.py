@@ -56,6 +56,8 @@ def regress_echoes(cleaned: np.ndarray, courses: np.ndarray, sfreq: float) -> np
     half = (np.arange(courses.shape[1]) / (_PIECE_SECONDS * sfreq)).astype(int) % 2
     first, second = (cleaned @ (white * (half == side)).T for side in (0, 1))
     scales = np.einsum("ct,ct->c", cleaned, cleaned)[:, None]
+    # For the halves' estimates a and b, the gain 4 a.b / |a + b|^2 is 1 where they agree, and 0
+    # where they are unrelated.
     shared, whole = (
         ratio(p, scales).sum(axis=0) for p in (4 * first * second, (first + second) ** 2)
     )

@@ -6,11 +6,18 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, signal
 
-from ..arithmetic import ratio
+from ..arithmetic import USABLE_SHARE_OF_RATE, ratio
 from ..blocks import at_lower_rate, band_passed, welch_density
 
 # No channel of one type is this much stronger than the next; volts and millivolts are further.
 _UNIT_GAP = 30
+# Sums of power start here, in hertz: at the bin of 1 Hz, above offset and drift.
+LOWEST_HZ = 0.9
+# A tall peak has this share of the height of the tallest, which is read at a quantile so that one
+# outlier does not set it.
+_PEAK_HEIGHT, _TALLEST_QUANTILE = 0.5, 0.999
+# A reference channel is calm in this share of the time. The rest may hold pops.
+_CALM_QUANTILE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +48,7 @@ class Evidence:
     @property
     def top(self) -> float:
         """The highest frequency that an amplifier's anti-alias filter leaves alone."""
-        return 0.45 * self.sfreq
+        return USABLE_SHARE_OF_RATE * self.sfreq
 
     @cached_property
     def spectra(self) -> tuple[np.ndarray, np.ndarray]:
@@ -65,6 +72,7 @@ class Evidence:
         return ratio(self.patterns, levels[:, None])
 
     def at_working_rate(self) -> "Evidence":
+        """The same at about 250 Hz, if it was recorded faster."""
         blocks, sfreq = at_lower_rate(self.blocks, self.sfreq)
         if sfreq == self.sfreq:
             return self
@@ -93,7 +101,8 @@ class Evidence:
     def mean_wave(self, course: np.ndarray, half: int) -> np.ndarray:
         """The mean of a course around its tallest peaks, ``half`` samples to either side."""
         padded = np.pad(course, half)
-        peaks = signal.find_peaks(padded, 0.5 * np.quantile(course, 0.999), distance=half)[0]
+        height = _PEAK_HEIGHT * np.quantile(course, _TALLEST_QUANTILE)
+        peaks = signal.find_peaks(padded, height, distance=half)[0]
         return padded[peaks[:, None] + np.arange(-half, half + 1)].sum(axis=0) / max(len(peaks), 1)
 
     def likeness(self, low: float, high: float, reference: str) -> np.ndarray:
@@ -107,7 +116,7 @@ class Evidence:
         known = np.isfinite(channels)
         channels[~known] = 0
         loudness = ndimage.maximum_filter1d(np.abs(channels), 1 + round(self.sfreq))
-        calm = known & (loudness <= np.quantile(loudness, 0.9, axis=1, keepdims=True))
+        calm = known & (loudness <= np.quantile(loudness, _CALM_QUANTILE, axis=1, keepdims=True))
         counted = np.vstack([known, calm])
         channels = np.vstack([channels, channels]) * counted
         sizes = np.sqrt(sources**2 @ counted.T * (channels**2).sum(axis=1))

@@ -17,7 +17,7 @@ from .gating import Gate, learn_gate
 from .scores import Verdict, found_by
 
 _DEFAULT_FMAX = 40.0
-# Muscle and mains are strong up to here; a wider band would only slow the fit.
+# Muscle and line noise are strong up to here; a wider band would only slow the fit.
 CLEANING_FMAX = 100.0
 
 
@@ -62,7 +62,7 @@ def check_indices(exclude: Any, n_sources: int, name: str = "exclude") -> np.nda
 
 
 def widen_band(unmixer: Estimator, sfreq: float | None) -> None:
-    """Raise a default ``fmax`` in an unfitted unmixer, to take in muscle and mains."""
+    """Raise a default ``fmax`` in an unfitted unmixer, to take in muscle and line noise."""
     arguments = unmixer.get_params()
     for name, value in arguments.items():
         prefix = name.removesuffix("fmax")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arithmetic import ratio, robust_deviation
+from ..arithmetic import ratio, robust_deviation, within
 from .brain_waves import (
     mean_swing,
     negative_transients,
@@ -13,9 +13,10 @@ from .brain_waves import (
     swing_peaks,
     wave_band,
 )
-from .evidence import Evidence
-from .scores import Verdict, above, kurtosis, share_above, unseen, with_reference
+from .evidence import LOWEST_HZ, Evidence
+from .scores import THRESHOLD, Verdict, above, kurtosis, share_above, unseen, with_reference
 
+# The directions of the two eyes on the unit sphere: to the right, the front and the top.
 _EYES = np.array([[-0.40, 0.85, -0.34], [0.40, 0.85, -0.34]])
 # Angles from the nearer eye. Fp1 and AF7 lie within the first, F7 and AF3 within the second, F3
 # within the third, and Fz and T7 beyond the fourth.
@@ -24,6 +25,15 @@ _BESIDE, _NEAR, _FRONTAL, _FAR = np.radians([25, 39, 53, 55])
 _FEWEST_FAR = 4
 # The band of eye movements in hertz.
 _BAND = (1, 8)
+# The band in hertz in which a saccade is a sharp step.
+_SACCADE_BAND = (1, 20)
+# In hertz: the top of the slow power, and that of the power it is compared with. Line noise and
+# muscle lie higher, and say nothing against the eyes. A recording must reach the third frequency.
+_SLOW_TOP, _BRAIN_TOP, _LOWEST_TOP = 5.5, 30, 10
+# A blink is at least this share as strong at one eye as at the other.
+_TWO_SIDED = 0.5
+# A channel this close to the midline, on the unit sphere, lies on it.
+_MIDLINE = 0.01
 # In a source of pure line noise, up to this share of the power has leaked into the slow band.
 _LEAKED = 0.01
 # The share of the power up to 30 Hz that must lie under 5 Hz: if the pattern is ocular, if the
@@ -91,13 +101,12 @@ class _Montage(NamedTuple):
 
 def eyes(evidence: Evidence) -> Verdict:
     """Slow swings that are strongest at the eyes, or sparse, or like an EOG channel."""
-    if evidence.top <= 10:
+    if evidence.top <= _LOWEST_TOP:
         return unseen(evidence, "eye movements")
     freqs, density = evidence.spectra
-    # Mains and muscle lie higher, and say nothing against the eyes.
-    power = density[:, (freqs >= min(0.9, freqs[1])) & (freqs <= 5.5)].sum(axis=1)
-    slow = ratio(power, density[:, (freqs >= 0.9) & (freqs <= 30)].sum(axis=1))
-    slow *= power > _LEAKED * density[:, freqs >= 0.9].sum(axis=1)
+    power = density[:, within(freqs, (min(LOWEST_HZ, freqs[1]), _SLOW_TOP))].sum(axis=1)
+    slow = ratio(power, density[:, within(freqs, (LOWEST_HZ, _BRAIN_TOP))].sum(axis=1))
+    slow *= power > _LEAKED * density[:, freqs >= LOWEST_HZ].sum(axis=1)
     filtered = evidence.filtered(*_BAND)
     sparse = kurtosis(filtered)
     reasons = [
@@ -123,14 +132,14 @@ def eyes(evidence: Evidence) -> Verdict:
         power_at_rest = power * robust_deviation(filtered) ** 2
         size_at_rest = _sizes(montage, power_at_rest, is_ocular & (slow > _SLOW_SHARE))[1]
         never_rests = is_steady and bool(size_at_rest > _STEADY_POWER)
-        is_negative &= ~is_ocular | (montage.two_sidedness() < 0.5)
+        is_negative &= ~is_ocular | (montage.two_sidedness() < _TWO_SIDED)
     verdict.spare(is_negative, _NEGATIVE)
     _spare_brain_waves(evidence, montage, verdict)
 
     with_lead = with_reference(verdict, evidence, _BAND, "eog")
     with_lead.spare(is_negative, _NEGATIVE)
     # A source that an EOG channel vouches for is ocular at all times.
-    is_vouched_for = with_lead.scores > np.maximum(verdict.scores, 0.5)
+    is_vouched_for = with_lead.scores > np.maximum(verdict.scores, THRESHOLD)
     return with_lead._replace(steady=never_rests | is_vouched_for)
 
 
@@ -139,18 +148,18 @@ def _by_pattern(montage: _Montage, measures: _Measures, is_steady: bool) -> Verd
     latter count only if the activity between the swings ``is_steady`` and ocular."""
     ocular = montage.steepness(montage.amplitudes)
     likely = np.minimum(above(ocular, _OCULAR_RATIO), share_above(measures.slow_share, _SLOW_SHARE))
-    sizes, together = _sizes(montage, measures.slow_power, likely > 0.5)
+    sizes, together = _sizes(montage, measures.slow_power, likely > THRESHOLD)
     # Size times kurtosis is the squared height of sparse swings, however rare they are.
     swing_power = sizes * measures.kurtosis
     by_size = above(np.minimum(together, sizes / _FURTHER_SHARE), _STEADY_POWER)
     reasons = [
         f"{reason}, pattern {steepness:.1f} times as strong at the eyes as away from them, "
-        f"{times:.1f} times a usual channel's slow power"
+        f"{times:.1f} times the slow power of the median channel"
         for reason, steepness, times in zip(measures.reasons, ocular, sizes, strict=True)
     ]
     verdict = Verdict(_with_further(likely, by_size, swing_power), reasons)
     if not is_steady:
-        only_by_size = _with_further(likely, np.zeros(len(sizes)), swing_power) <= 0.5
+        only_by_size = _with_further(likely, np.zeros(len(sizes)), swing_power) <= THRESHOLD
         verdict.spare(
             only_by_size, "it never pauses, and its field or its rhythm is that of frontal delta"
         )
@@ -180,7 +189,7 @@ def _montage(evidence: Evidence) -> _Montage | None:
         return None
     amplitudes = np.abs(patterns - np.median(patterns[np.isfinite(angles)], axis=0))
     # A channel on the midline counts for both sides.
-    return _Montage(near, away, places[:, 0] < 0.01, places[:, 0] > -0.01, amplitudes)
+    return _Montage(near, away, places[:, 0] < _MIDLINE, places[:, 0] > -_MIDLINE, amplitudes)
 
 
 def _is_ocular_at_rest(
@@ -206,7 +215,7 @@ def _is_ocular_at_rest(
 
 def _spare_brain_waves(evidence: Evidence, montage: _Montage | None, verdict: Verdict) -> None:
     """Judge each source that was found by its waveform, and by all channels during its swings."""
-    found, patterns = verdict.scores > 0.5, evidence.comparable_patterns
+    found, patterns = verdict.scores > THRESHOLD, evidence.comparable_patterns
     is_rhythm, spreads, travels = np.zeros((3, len(found)), dtype=bool)
     band = wave_band(evidence)
     for source in np.flatnonzero(found).tolist():
@@ -250,13 +259,14 @@ def _sizes(
 def _with_further(likely: np.ndarray, by_size: np.ndarray, swing_power: np.ndarray) -> np.ndarray:
     """The scores of the likely sources that are large or swing high, and then of further ones."""
     scores = np.minimum(likely, np.maximum(by_size, above(swing_power, _SWING_POWER)))
-    if not (scores > 0.5).any():
+    if not (scores > THRESHOLD).any():
         return scores
     return np.maximum(scores, np.minimum(likely, above(swing_power, _FURTHER_SHARE * _SWING_POWER)))
 
 
 def _steps(evidence: Evidence) -> np.ndarray:
     """The score for holding still between quick jumps to either side, as the gaze does."""
-    speed = np.diff(evidence.filtered(1, min(20, evidence.top)), axis=1)
+    low, high = _SACCADE_BAND
+    speed = np.diff(evidence.filtered(low, min(high, evidence.top)), axis=1)
     speed = ratio(speed, speed.std(axis=1, keepdims=True))
     return above(kurtosis(speed), _STEP_KURTOSIS)

@@ -11,14 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, signal
 
-from ..arithmetic import ratio
+from ..arithmetic import in_single_precision, ratio
 from ..blocks import equal_stacks
 from ..engine.drift import find_drift, without_drift
 from ..engine.frames import Frames, frame_bins, frame_freqs
 from ..engine.stage import Window
 from ..threads import in_threads
 
+# Frames on each sample. A gain that changes quickly needs many to stay smooth.
 OVERLAP = 4
+# The power is averaged over 20 Hz, since that of one bin varies too much by chance.
 _SMOOTHING_BINS = 5
 # The background is read at this quantile of the frames; an artifact may fill all the louder ones.
 _QUIET_QUANTILE = 0.3
@@ -40,6 +42,8 @@ STEADY_LEVEL_SECONDS, _WANDERING_LEVEL_SECONDS = 4.0, 1.5
 # The level wanders if it has this share of the power of the faster waves. After a high-pass at
 # 1 Hz it has about 0.001, and in recordings as they were saved, 0.01 to 0.3.
 _WANDERING_POWER = 0.004
+# A level is so slow that this many samples a second describe it.
+_LEVEL_RATE = 8
 # The power of a swing of the eyes is that of the bins at 0 and 4 Hz.
 N_SWING_BINS = 2
 # That of a typical swing is read at this quantile of the frames. The floor under which the source
@@ -125,10 +129,8 @@ def _level_wanders(blocks: list[np.ndarray], sfreq: float) -> bool:
     for stack in equal_stacks(blocks) if len(blocks[0]) else ():
         window = Window.whole(stack, sfreq)
         level = find_drift(window, window.wanted, STEADY_LEVEL_SECONDS)
-        slow += (
-            np.sum(signal.detrend(level[..., :: max(1, round(sfreq / 8))]).var(axis=2))
-            * stack.shape[2]
-        )
+        wandering = signal.detrend(level[..., :: max(1, round(sfreq / _LEVEL_RATE))])
+        slow += np.sum(wandering.var(axis=2)) * stack.shape[2]
         fast += np.sum((stack - level).var(axis=2)) * stack.shape[2]
     return slow > _WANDERING_POWER * fast
 
@@ -140,6 +142,7 @@ def _power(spectra: np.ndarray) -> np.ndarray:
 
 
 def _gains(power: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """The Wiener gain max(0, 1 - m B / P), for the smoothed power P, background B and margin m."""
     smooth = ndimage.uniform_filter1d(power, _SMOOTHING_BINS, mode="nearest")
     least = np.maximum(_MARGIN * background, np.finfo(float).tiny)
     np.maximum(smooth, least, out=smooth)
@@ -153,6 +156,7 @@ def _learn(
     powers = [record for stack in equal_stacks(blocks) for record in _frame_powers(stack, sfreq)]
     power = np.concatenate(powers, axis=1)
     # The power of a Gaussian bin is exponential, which ties this quantile to the mean.
+    # Sorting along the last axis is several times faster than np.quantile along another.
     by_bin = np.ascontiguousarray(power.swapaxes(1, 2))
     by_bin.sort()
     rank = _QUIET_QUANTILE * (by_bin.shape[2] - 1)
@@ -174,8 +178,8 @@ def _frame_powers(stack: np.ndarray, sfreq: float) -> np.ndarray:
     """Every other frame suffices for a quantile."""
     window = Window.whole(stack, sfreq)
     frames = Frames(window, frame_bins(sfreq), OVERLAP // 2)
-    spectra = frames.analyse(without_drift(window, frames.times))
-    return _power(spectra) / 2
+    courses, scale = in_single_precision(without_drift(window, frames.times))
+    return _power(frames.analyse(courses)) * (scale**2 / 2)
 
 
 def _bound(background: np.ndarray, freqs: np.ndarray, kinds: list[str]) -> None:

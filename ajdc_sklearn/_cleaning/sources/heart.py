@@ -7,7 +7,7 @@ from scipy import signal
 
 from ..arithmetic import ratio
 from .evidence import Evidence
-from .scores import Verdict, above, kurtosis, share_above, unseen, with_reference
+from .scores import THRESHOLD, Verdict, above, kurtosis, share_above, unseen, with_reference
 
 # In hertz: the band in which a QRS complex stands out, and that of the whole beat.
 _QRS_BAND, _BEAT_BAND = (8, 30), (1, 30)
@@ -23,8 +23,8 @@ _STEADY_CHANGE, _STEADY_SHARE, _LEAST_TIME = 0.2, 0.7, 0.4
 _BRIEF_SHARE = 0.8
 # A source is sharp by its skewness, or by its kurtosis if the QRS complex is biphasic.
 _SKEWNESS, _KURTOSIS = 0.5, 2
-# The share of a source's power that must repeat with the beats. A faint pulse is not worth the
-# brain signal that would go with it, of which local removal takes less.
+# The share of a source's power that must repeat with the beats. A faint cardiac artifact is not
+# worth the brain signal that would go with it, of which local removal takes less.
 _WHOLE_SHARE, _LOCAL_SHARE = 0.4, 0.15
 # At half its height, an R wave lasts about 30 ms, and a sharp wave of the brain longer than this.
 _WIDEST_SECONDS = 0.05
@@ -47,7 +47,8 @@ class _Pulse(NamedTuple):
 
 
 def heart(evidence: Evidence) -> Verdict:
-    """Narrow peaks at a steady pulse that make up much of a source, or a likeness to the ECG."""
+    """Narrow peaks at a steady heart rate that make up much of a source, or a correlation with the
+    ECG."""
     if evidence.top <= _QRS_BAND[1]:
         return unseen(evidence, "a heartbeat")
     sfreq, sharp = evidence.sfreq, evidence.filtered(*_QRS_BAND)
@@ -62,16 +63,16 @@ def heart(evidence: Evidence) -> Verdict:
         share_above(shares, _LOCAL_SHARE if evidence.local_removal else _WHOLE_SHARE),
     ]
     reasons = [
-        f"{steady:.0%} of peaks at a steady {rate:.0f} a minute, holding {share:.0%} of power"
+        f"{steady:.0%} of peaks at a steady {rate:.0f} beats a minute, holding {share:.0%} of power"
         if steady
-        else "no peaks at the rate of a pulse"
+        else "no peaks at a plausible heart rate"
         for steady, rate, share in zip(steadiness, rates, shares, strict=True)
     ]
     verdict = Verdict(np.min(conditions, axis=0), reasons)
     verdict.spare(widths > _WIDEST_SECONDS, "they are as wide as periodic discharges")
     verdict.spare(_gradient_shares(evidence) < _GRADIENT_SHARE, "its field is not the heart's")
     verdict = with_reference(verdict, evidence, _QRS_BAND, "ecg")
-    if (found := verdict.scores > 0.5).any():
+    if (found := verdict.scores > THRESHOLD).any():
         left = _heartbeat_left(evidence, found, beats[verdict.scores.argmax()])
         verdict.spare(found & (left > _MOST_LEFT), f"{left:.0%} of the heartbeat would be left")
     return verdict

@@ -55,7 +55,7 @@ class ArtifactRemover(SignalTransformer):
         keeps what a subspace reduction discarded.
     removal : {"whole", "local"}, default="whole"
         ``"whole"`` is the linear filter. With ``"local"``, ``clean`` takes a source out only
-        at the times and frequencies where it stands above its own background. That spares the
+        at the times and frequencies where it exceeds its own baseline. That spares the
         brain signal that leaks into it, and keeps the rank and the channels' levels.
     sfreq : float, optional
         The sampling rate, for detectors and local removal, where neither the unmixer nor an

@@ -10,8 +10,9 @@ import numpy as np
 
 from .evidence import Evidence
 
-_THRESHOLD = 0.5
-# Just under it: the score of a source that resembles an artifact, and is kept.
+# A source with a higher score is an artifact.
+THRESHOLD = 0.5
+# A source that resembles an artifact, and is kept for a reason, gets this score.
 _SPARED_SCORE = 0.4
 # The correlation with a reference channel that makes a source an artifact.
 _LIKENESS = 0.6
@@ -27,14 +28,14 @@ class Verdict(NamedTuple):
 
     def spare(self, sources: np.ndarray, why: str) -> None:
         """In place, keep those of a mask of sources that would be removed, and say why."""
-        for source in np.flatnonzero(sources & (self.scores > _THRESHOLD)).tolist():
+        for source in np.flatnonzero(sources & (self.scores > THRESHOLD)).tolist():
             self.scores[source] = _SPARED_SCORE
             self.reasons[source] += f", but {why}"
 
 
 def found_by(scores: dict[str, np.ndarray], source: int) -> list[str]:
     """The detectors that take a source for an artifact."""
-    return [name for name, values in scores.items() if values[source] > _THRESHOLD]
+    return [name for name, values in scores.items() if values[source] > THRESHOLD]
 
 
 def spared(scores: np.ndarray) -> np.ndarray:
@@ -50,7 +51,7 @@ def above(values: np.ndarray, threshold: float) -> np.ndarray:
 
 def share_above(shares: np.ndarray, threshold: float) -> np.ndarray:
     """The score of a measure that runs from 0 to 1."""
-    return np.interp(shares, [0, threshold, 1], [0, _THRESHOLD, 1])
+    return np.interp(shares, [0, threshold, 1], [0, THRESHOLD, 1])
 
 
 def kurtosis(standardized: np.ndarray) -> np.ndarray:

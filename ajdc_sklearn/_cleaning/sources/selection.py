@@ -26,10 +26,14 @@ from .remover import ArtifactRemover
 from .scores import found_by
 from .stage import LocalRemoval, WholeRemoval
 
-# The mains has a stage of its own, so "line" runs only if it is named.
+# Line noise has a stage of its own, so "line" runs only if it is named.
 _DETECTORS = ["eog", "ecg", "muscle"]
+# The defaults of AJDC, as far as the sampling rate and the length of an epoch allow.
+_FMAX, _WINDOW_SECONDS, _INTERVAL_SECONDS = 40.0, 1.0, 0.5
 # More sources than this take longer to separate, and clean no better.
-_FMAX, _MOST_SOURCES, _SOURCES_PER_SECOND = 40.0, 48, 2
+_MOST_SOURCES = 48
+# A short recording gets fewer, since each source needs about half a second of data.
+_SOURCES_PER_SECOND = 2
 # The weight of the time signature, which favours sources that come in bursts.
 _TIME_WEIGHT = 0.8
 # Intervals are pooled into clusters, for speed. With more channels than this, the weak sources
@@ -98,12 +102,12 @@ def _fit(
 
 def _default_unmixer(sfreq: float, good: Signal) -> AJDC:
     seconds = good.lengths.sum() / sfreq
-    window = min(1.0, float(np.median(good.lengths)) / sfreq)
+    window = min(_WINDOW_SECONDS, float(np.median(good.lengths)) / sfreq)
     return AJDC(
         sfreq,
         window,
         fmax=min(_FMAX, sfreq / 2),
-        interval=min(0.5, window),
+        interval=min(_INTERVAL_SECONDS, window),
         max_intervals=_N_CLUSTERS if good.n_channels <= _MOST_CLUSTERED_CHANNELS else None,
         n_components=min(
             _MOST_SOURCES, good.n_channels, max(2, int(_SOURCES_PER_SECOND * seconds))
