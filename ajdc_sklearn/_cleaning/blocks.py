@@ -1,5 +1,6 @@
 """Lists of blocks ``(n_channels, n_times)``, which fits learn from: sampling and filtering them."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import groupby, pairwise
@@ -24,11 +25,15 @@ MOST_SECONDS = 600
 # Most of the EEG lies in this band, in hertz, and neither drift nor line noise does.
 _EEG_BAND = (1, 40)
 # Above the alpha peak, the density of EEG falls to a third at most when the frequency grows by
-# half. A fall to a hundredth is a filter's, whose edge is where a tenth is left.
-_LOWEST_EDGE_HZ, _CLIFF_RATIO, _CLIFF_DEPTH, _EDGE_DEPTH = 15, 1.5, 0.01, 0.1
-# The seconds and the channels that suffice to see that, and the bins of 1 Hz that outnumber those
-# of a notch.
-_EDGE_SECONDS, _EDGE_CHANNELS, _NOTCH_BINS = 60, 16, 9
+# half. So a fall to a hundredth over that step is a low-pass filter's.
+_LOWEST_EDGE_HZ = 15
+_CLIFF_RATIO, _CLIFF_DEPTH = 1.5, 0.01
+# The filter's edge is where this share of the density is left.
+_EDGE_DEPTH = 0.1
+# So many seconds and channels suffice to see it.
+_EDGE_SECONDS, _EDGE_CHANNELS = 60, 16
+# A median over this many bins of 1 Hz outnumbers those of a notch.
+_NOTCH_BINS = 9
 
 
 def sample_records(
@@ -43,12 +48,14 @@ def sample_records(
         n_times = record.shape[1]
         count = max(1, round(n_times / sfreq / _BLOCK_SECONDS))
         edges = np.cumsum([0, *(n_times // count + (np.arange(count) < n_times % count))])
+        # Sliced as a stack, a record on disk stays unread until a block is chosen.
         blocks += [record[None][:, :, start:stop][0] for start, stop in pairwise(edges)]
-    shortest = min(sfreq, max(block.shape[1] for block in blocks))
-    blocks = [block for block in blocks if block.shape[1] >= int(shortest)]
+    # A block under one second is left out, unless all are that short.
+    least_length = min(int(sfreq), max(block.shape[1] for block in blocks))
+    blocks = [block for block in blocks if block.shape[1] >= least_length]
     share = seconds * sfreq / sum(block.shape[1] for block in blocks)
-    count = min(len(blocks), int(np.ceil(len(blocks) * share)))
-    chosen = np.linspace(0, len(blocks) - 1, count).round().astype(int)
+    n_chosen = min(len(blocks), math.ceil(len(blocks) * share))
+    chosen = np.linspace(0, len(blocks) - 1, n_chosen).round().astype(int)
     return [np.asarray(blocks[index], dtype=np.float64)[rows] for index in chosen]
 
 
@@ -146,8 +153,9 @@ def welch_density(blocks: list[np.ndarray], sfreq: float) -> tuple[np.ndarray, n
 
 def passband_edge(blocks: list[np.ndarray], sfreq: float) -> float:
     """The frequency above which a low-pass filter has emptied the data, or else the highest."""
-    some = blocks[:: -(-sum(block.shape[1] for block in blocks) // round(_EDGE_SECONDS * sfreq))]
-    rows = slice(None, None, -(-len(blocks[0]) // _EDGE_CHANNELS))
+    n_times = sum(block.shape[1] for block in blocks)
+    some = blocks[:: math.ceil(n_times / round(_EDGE_SECONDS * sfreq))]
+    rows = slice(None, None, math.ceil(len(blocks[0]) / _EDGE_CHANNELS))
     freqs, density = welch_density([block[rows] for block in some], sfreq)
     # The median channel, and a running median against line noise and the notches that removed it.
     density = np.median(ratio(density, density.sum(axis=1, keepdims=True)), axis=0)

@@ -12,7 +12,7 @@ _CHUNK = 16
 _ATTENUATION_DB, _TRANSITION_SHARE = 60, 0.2
 
 
-def decimated(samples: np.ndarray, kernel: np.ndarray, step: int) -> np.ndarray:
+def strided_convolution(samples: np.ndarray, kernel: np.ndarray, step: int) -> np.ndarray:
     """Every ``step``-th value of the convolution with a symmetric ``kernel`` of odd length.
 
     Beyond the ends, the first and the last sample are held. The convolution is written as products
@@ -34,17 +34,19 @@ def decimated(samples: np.ndarray, kernel: np.ndarray, step: int) -> np.ndarray:
 
 def downsampled(samples: np.ndarray, step: int) -> np.ndarray:
     """At a rate ``step`` times lower, without aliases. For a step of 1, the samples themselves."""
-    return samples if step == 1 else decimated(samples, _anti_alias_kernel(step), step)
+    return samples if step == 1 else strided_convolution(samples, _anti_alias_kernel(step), step)
 
 
 @lru_cache(maxsize=16)
 def _anti_alias_kernel(step: int) -> np.ndarray:
+    # SciPy states frequencies as shares of the old Nyquist frequency, in which the new rate is
+    # 2 / step. The length is made odd, so that the filter delays nothing.
     n_taps, beta = signal.kaiserord(_ATTENUATION_DB, 2 * _TRANSITION_SHARE / step)
     return signal.firwin(n_taps | 1, 1 / step, window=("kaiser", beta))
 
 
 @lru_cache(maxsize=16)
 def _banded(taps: bytes, step: int) -> np.ndarray:
-    """Column j holds the kernel from row ``j * step`` on."""
+    """Column j holds the kernel from row ``j * step`` on. It comes as bytes, to be a cache key."""
     full = linalg.convolution_matrix(np.frombuffer(taps), (_CHUNK - 1) * step + 1)
     return np.ascontiguousarray(full[:, ::step])

@@ -87,6 +87,8 @@ class Changes:
     original_sfreq: float | None = None
     montage: str | None = None
     description: str = ""
+    # Of epochs that were resampled: the time of their first sample, and their number of samples.
+    original_epoch: tuple[float, int] | None = None
 
 
 @dataclass(frozen=True)

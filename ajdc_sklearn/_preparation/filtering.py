@@ -7,6 +7,7 @@ from itertools import pairwise
 import mne
 import numpy as np
 
+from .._signal.signal import runs
 from .segments import Read
 
 DESIGN = "zero-phase FIR filter (Hamming-windowed sinc)"
@@ -40,7 +41,16 @@ class Filter:
         return found
 
     def apply(self, samples: np.ndarray, pad: str = "reflect_limited") -> np.ndarray:
-        """Filter along the last axis, which holds one uninterrupted segment."""
+        """Filter along the last axis, which holds one uninterrupted segment.
+
+        NaN stays where it is, and the stretches between are filtered by themselves.
+        """
+        if not (is_finite := np.isfinite(samples)).all():
+            result = samples.copy()
+            for index in np.ndindex(samples.shape[:-1]):
+                for start, stop in runs(is_finite[index]).tolist():
+                    result[index][start:stop] = self.apply(samples[index][start:stop], pad)
+            return result
         band = self.sfreq, self.highpass, self.lowpass
         # Beyond a short segment MNE pads with zeros, which must not be a step away from an offset.
         level = samples.mean(axis=-1, keepdims=True)

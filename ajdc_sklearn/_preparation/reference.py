@@ -1,6 +1,7 @@
 """Re-reference the EEG: to the average of its good channels, or to the mean of named ones."""
 
 import re
+import warnings
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -12,8 +13,8 @@ from .._signal.electrodes import standard_place
 from .._types import Info, Inst
 
 AVERAGE = "average"
-# As in MNE, the first of these types that a recording has is re-referenced.
-_TYPES = ("eeg", "ecog", "seeg", "dbs")
+# These are re-referenced together, in a recording that has no scalp EEG.
+_INTRACRANIAL = ("ecog", "seeg", "dbs")
 
 
 class Reference(NamedTuple):
@@ -38,9 +39,9 @@ class Reference(NamedTuple):
 def choose_reference(raw: Inst, wanted: Sequence[str], unusable: Collection[str] = ()) -> Reference:
     """``wanted`` is ``["average"]`` or channel names. ``unusable`` are bad, unrepaired channels."""
     types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    kind = next((kind for kind in _TYPES if kind in types.values()), None)
+    kinds = ("eeg",) if "eeg" in types.values() else _INTRACRANIAL
     bad = {*raw.info["bads"], *unusable}
-    electrodes = [name for name in raw.ch_names if types[name] == kind]
+    electrodes = [name for name in raw.ch_names if types[name] in kinds]
     eog = [name for name in electrodes if "eog" in name.lower() and name not in wanted]
     # Like MNE, this leaves a channel that the file marks as bad as it is.
     targets = [name for name in electrodes if name not in (*eog, *raw.info["bads"])]
@@ -53,6 +54,14 @@ def choose_reference(raw: Inst, wanted: Sequence[str], unusable: Collection[str]
         )
     if any(not item["active"] and not _is_average(item) for item in raw.info["projs"]):
         _check_projectors(raw.info, targets)
+    if "eeg" in kinds and set(_INTRACRANIAL) & set(types.values()):
+        warnings.warn(
+            "--rereference changes only the scalp EEG. The intracranial channels keep their "
+            "reference.",
+            stacklevel=2,
+        )
+    if list(wanted) != [AVERAGE] and any(map(_is_average, raw.info["projs"])):
+        warnings.warn("--rereference replaces the file's average reference.", stacklevel=2)
     if list(wanted) == [AVERAGE]:
         return Reference([name for name in targets if name not in bad], targets, eog)
     if missing := [name for name in wanted if name not in types]:

@@ -51,6 +51,10 @@ class Resampler:
         """The nearest sample at the new rate."""
         return np.rint(index * (self.up / self.down)).astype(int)
 
+    def old_index(self, index: np.ndarray) -> np.ndarray:
+        """The nearest sample at the old rate."""
+        return np.rint(index * (self.down / self.up)).astype(int)
+
     def new_length(self, n_times: int) -> int:
         return -(-n_times * self.up // self.down)
 
@@ -64,10 +68,26 @@ class Resampler:
         low, high = max(first, segment[0]), min(last, segment[1])
         samples = read(low, high)
         widths = [(0, 0)] * (samples.ndim - 1) + [(low - first, last - high)]
-        padded = np.pad(samples, widths, "reflect", reflect_type="odd")
+        is_finite = np.isfinite(samples)
+        padded = np.pad(_bridged(samples, is_finite), widths, "reflect", reflect_type="odd")
         result = signal.resample_poly(padded, self.up, self.down, axis=-1, window=self.taps)
         offset = first // self.down * self.up
-        return result[..., start - offset : stop - offset]
+        result = result[..., start - offset : stop - offset]
+        if not is_finite.all():
+            nearest = self.old_index(np.arange(start, stop)).clip(low, high - 1) - low
+            result[~is_finite[..., nearest]] = np.nan
+        return result
+
+
+def _bridged(samples: np.ndarray, is_finite: np.ndarray) -> np.ndarray:
+    """With straight lines in place of NaN, which a filter would spread."""
+    if is_finite.all():
+        return samples
+    result, times = np.zeros(samples.shape), np.arange(samples.shape[-1])
+    for index in np.ndindex(samples.shape[:-1]):
+        if (known := is_finite[index]).any():
+            result[index] = np.interp(times, times[known], samples[index][known])
+    return result
 
 
 def resampled(
@@ -94,8 +114,7 @@ def resampled(
             ]
         )
         if stepwise:
-            nearest = np.rint(np.arange(start, stop) * resampler.down / resampler.up).astype(int)
-            nearest = nearest.clip(max=edges[-1] - 1)
+            nearest = resampler.old_index(np.arange(start, stop)).clip(max=edges[-1] - 1)
             samples[stepwise] = read(nearest[0], nearest[-1] + 1)[stepwise][:, nearest - nearest[0]]
         for row, channel in triggers.items():
             samples[row] = channel.read(start, stop)

@@ -229,4 +229,6 @@ def _account(changes: Changes, raw: Inst, wanted: Preparation, steps: _Steps) ->
         changes = replace(changes, reference=name, rereferenced=tuple(steps.reference.targets))
     if steps.resampler is not None:
         changes = replace(changes, original_sfreq=raw.info["sfreq"])
+        if isinstance(raw, mne.BaseEpochs):
+            changes = replace(changes, original_epoch=(raw.tmin, len(raw.times)))
     return changes

@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 
 from ajdc_sklearn import Cleaner, make_mixture
 from ajdc_sklearn._cleaning.blocks import at_lower_rate
-from ajdc_sklearn._cleaning.decimation import decimated
+from ajdc_sklearn._cleaning.decimation import strided_convolution
 from ajdc_sklearn._cleaning.engine import recording
 from ajdc_sklearn._cleaning.engine.drift import interpolate
 from ajdc_sklearn._cleaning.engine.frames import Frames, frame_bins
@@ -26,7 +26,7 @@ NOISE = np.random.default_rng(0).normal(size=(2, 3, 5003))
 def test_decimation_is_the_convolution_at_every_step(n_taps, step, n_times):
     kernel, samples = signal.firwin(n_taps, 0.2), NOISE[..., :n_times]
     truth = ndimage.convolve1d(samples, kernel, mode="nearest")[..., ::step]
-    assert_close(decimated(samples, kernel, step), truth)
+    assert_close(strided_convolution(samples, kernel, step), truth)
 
 
 @pytest.mark.parametrize(("sfreq", "lower"), [(499, 499), (512, 256), (2000, 250)])

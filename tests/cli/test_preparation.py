@@ -245,6 +245,49 @@ def test_a_channel_of_zeros_is_the_reference_if_the_study_says_so(is_stated, cap
     assert ("C3 holds only zeros" in capsys.readouterr().err) != is_stated
 
 
+@pytest.mark.parametrize("flags", ["--highpass 1", "--resample 100", "--lowpass 30 --resample 100"])
+def test_nan_under_a_bad_annotation_does_not_spread(flags):
+    raw = (
+        sines(200)
+        .apply_function(lambda x: x + 0.01)
+        .set_annotations(mne.Annotations(8, 1, "BAD_NAN"))
+    )
+    raw[:, 1600:1800] = np.nan
+    saved(raw)
+    result = prepared(flags)
+    samples, is_gap = result.get_data(), (result.times >= 8) & (result.times < 9)
+    assert (np.isnan(samples) == is_gap).all()
+    error = samples - waves(result.times) - 0.01 * ("highpass" not in flags)
+    assert np.abs(error[:, (result.times > 11) & (result.times < 18)]).max() < 3e-7
+
+
+@pytest.mark.parametrize("first", ["ecog", "eeg"])
+def test_intracranial_types_share_a_reference_unless_there_is_scalp_eeg(first, capsys):
+    types = dict(zip(NAMES, [first] * 4 + ["seeg"] * 4, strict=True))
+    samples = saved(sines(128).set_channel_types(types)).get_data()
+    n_changed = 4 if first == "eeg" else 8
+    samples[:n_changed] -= samples[:n_changed].mean(axis=0)
+    assert_allclose(prepared("--rereference average").get_data(), samples, atol=1e-10)
+    assert ("only the scalp EEG" in capsys.readouterr().err) == (first == "eeg")
+
+
+def test_the_events_of_an_epoched_study_stay_at_time_zero():
+    folder = Path("study/sub-01/eeg")
+    folder.mkdir(parents=True)
+    Path("study/dataset_description.json").write_text('{"Name": "x", "BIDSVersion": "1.9.0"}')
+    (folder / "sub-01_task-a_eeg.json").write_text('{"RecordingType": "epoched"}')
+    events = np.c_[500 * np.arange(1, 19), np.zeros(18, int), np.ones(18, int)]
+    epochs = mne.Epochs(sines(500), events, None, -0.2, 0.8, baseline=None, preload=True)
+    epochs.export(folder / "sub-01_task-a_eeg.set")
+    rows = [[str(sample / 500), "0", str(sample)] for sample in 501 * np.arange(18) + 100]
+    (folder / "sub-01_task-a_events.tsv").write_text(
+        as_text([["onset", "duration", "sample"], *rows], "\t")
+    )
+    assert run("--resample 100", "study", "out") == 0
+    table = pd.read_csv(next(Path("out").rglob("*events.tsv")), sep="\t")
+    assert_allclose([table["sample"], 100 * table["onset"]], [101 * np.arange(18) + 20] * 2)
+
+
 def test_a_filtered_edf_states_the_new_band_and_keeps_its_notch():
     signals = [
         edfio.EdfSignal(1e6 * x, 128, label=name, physical_dimension="uV", prefiltering=filters)

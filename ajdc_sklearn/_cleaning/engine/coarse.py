@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ..arithmetic import USABLE_SHARE_OF_RATE
-from ..decimation import decimated
+from ..decimation import strided_convolution
 from .stage import Window
 
 # The rate is divided by a whole number, down to no less than this many hertz: for waveforms, and
@@ -36,7 +36,7 @@ def coarse(
     28 Hz. Both filters are symmetric, so an offset and a linear drift leave nothing."""
     step = coarse_step(window.sfreq, least_rate)
     times = np.arange(min(-window.position % step, window.n_times - 1), window.n_times, step)
-    low = decimated(window.samples[..., times[0] :], _low_pass(window.sfreq, step), step)
+    low = strided_convolution(window.samples[..., times[0] :], _low_pass(window.sfreq, step), step)
     # Two running means make a triangle that is 1 / high_pass_hz seconds wide.
     width, slow = 2 * round(window.sfreq / step / high_pass_hz / 4) + 1, low
     for _ in range(2):

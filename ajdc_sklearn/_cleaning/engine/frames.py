@@ -55,12 +55,12 @@ class Frames:
             self._starts + self._length > self._wanted.start
         )
         start, stop = int(self._starts[0]), int(self._starts[-1]) + self._length
-        self._padding = before, after = max(-start, 0), max(stop - window.n_times, 0)
+        # Frames may reach beyond the window, which is then mirrored by so many samples.
+        before, after = max(-start, 0), max(stop - window.n_times, 0)
+        self._padding = before, after
         # The samples that are mirrored must be read too, even if no frame holds them.
-        self.times = slice(
-            max(min(start, window.n_times - after - 1), 0),
-            min(max(stop, before + 1), window.n_times),
-        )
+        start, stop = min(start, window.n_times - after - 1), max(stop, before + 1)
+        self.times = slice(max(start, 0), min(stop, window.n_times))
         self._overlap, self._taper = overlap, _taper(self._length, overlap)
 
     def analyse(
@@ -68,26 +68,29 @@ class Frames:
     ) -> np.ndarray:
         """From ``(..., n_times)`` over ``times`` to spectra ``(..., n_frames, n_bins)``.
 
-        ``bins`` and ``frames`` ask for only some. Beyond the ends of the window, the courses are
-        mirrored. The spectra have the precision of the courses.
+        ``bins``, a range of neighbours, and ``frames`` ask for only some. Beyond the ends of the
+        window, the courses are mirrored. The spectra have the precision of the courses.
         """
         if any(self._padding):
             courses = np.pad(courses, [(0, 0)] * (courses.ndim - 1) + [self._padding], "reflect")
-        every = sliding_window_view(courses, self._length, axis=-1)
+        frame_at = sliding_window_view(courses, self._length, axis=-1)
+        # Where each frame starts in the padded courses.
         offsets = self._starts - self.times.start + self._padding[0]
         first, stop, _ = bins.indices(self._length // 2 + 1)
         n_frames = len(offsets if frames is None else frames)
         real = courses.dtype
         spectra = np.empty((*courses.shape[:-1], n_frames, stop - first), np.result_type(real, 1j))
         taper = self._taper.astype(real)
-        for which, places in _combs(offsets if frames is None else offsets[frames], self._length):
+        for numbers, starts in _disjoint_sets(
+            offsets if frames is None else offsets[frames], self._length
+        ):
             if stop - first <= _MOST_BINS_BY_PRODUCT:
                 basis = _fourier_basis(self._length, self._overlap, first, stop).astype(
                     real, copy=False
                 )
-                np.matmul(every[..., places, :], basis, out=spectra.view(real)[..., which, :])
+                np.matmul(frame_at[..., starts, :], basis, out=spectra.view(real)[..., numbers, :])
             else:
-                spectra[..., which, :] = fft.rfft(every[..., places, :] * taper)[..., bins]
+                spectra[..., numbers, :] = fft.rfft(frame_at[..., starts, :] * taper)[..., bins]
         return spectra
 
     def synthesize(
@@ -97,11 +100,15 @@ class Frames:
 
         ``spectra`` holds the bins from ``first_bin`` on, of the ``frames``. All others are zero.
         """
+        # Where each frame starts in the sum, which begins with the first frame.
         offsets = self._starts - self._starts[0]
         total = np.zeros((*spectra.shape[:-2], offsets[-1] + self._length))
-        every = sliding_window_view(total, self._length, axis=-1, writeable=True)
-        for which, places in _combs(offsets if frames is None else offsets[frames], self._length):
-            every[..., places, :] += self._pieces(spectra[..., which, :], first_bin)
+        frame_at = sliding_window_view(total, self._length, axis=-1, writeable=True)
+        for numbers, starts in _disjoint_sets(
+            offsets if frames is None else offsets[frames], self._length
+        ):
+            # The frames of one set do not overlap, so no sample is written twice.
+            frame_at[..., starts, :] += self._pieces(spectra[..., numbers, :], first_bin)
         wanted = slice(self._wanted.start - self._starts[0], self._wanted.stop - self._starts[0])
         if (cover := self._cover) is not None:
             total[..., wanted] /= cover[wanted]
@@ -139,7 +146,7 @@ class Frames:
         return values[..., np.searchsorted((self.centres[:-1] + self.centres[1:]) / 2, times)]
 
 
-def _combs(offsets: np.ndarray, length: int) -> Iterator[tuple[slice, slice]]:
+def _disjoint_sets(offsets: np.ndarray, length: int) -> Iterator[tuple[slice, slice]]:
     """Deal frames into sets that are evenly spaced and do not overlap, so each set is one view.
 
     Yield which of the frames a set holds, and their ``offsets``. If the frames recur with no short

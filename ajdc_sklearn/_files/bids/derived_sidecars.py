@@ -36,7 +36,7 @@ def write_sidecars(
     if changes.reference and sidecars.datatype == "meg":  # BIDS has no such column for MEG.
         channel_legend.setdefault("reference", {"Description": "The reference of the electrode."})
     contents["channels.json"] = encode_json({"Description": _CHANNELS_DESCRIPTION} | channel_legend)
-    events, event_legend = derived_events(sidecars, after, changes.original_sfreq)
+    events, event_legend = derived_events(sidecars, after, changes)
     if events is not None:
         contents["events.tsv"] = events.encode()
         event_legend = relinked(event_legend, sidecars.root, sidecars.source)

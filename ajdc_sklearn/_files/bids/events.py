@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from ..._types import Inst
-from ..recording import Recording
+from ..recording import Changes, Recording
 from .layout import Sidecars
 from .text import MISSING, Metadata, Row, Table, as_cell, as_number
 
@@ -56,11 +56,11 @@ def apply_bad_segments(raw: Inst, events: mne.Annotations) -> None:
 
 
 def derived_events(
-    sidecars: Sidecars, after: Recording, original_sfreq: float | None
+    sidecars: Sidecars, after: Recording, changes: Changes
 ) -> tuple[Table | None, Metadata]:
     """The derivative's events.tsv, if there are events, and its events.json."""
     table, legend = sidecars.table("events.tsv", "onset"), sidecars.metadata("events.json")
-    added = after.added()
+    added, original_sfreq = after.added(), changes.original_sfreq
     if table is None and not len(added):
         return None, {}
     table = table or Table(["onset", "duration"], [])
@@ -72,13 +72,29 @@ def derived_events(
             {"onset": f"{onset:.6f}", "duration": f"{duration:.6f}", "trial_type": str(name)}
             for onset, duration, name in times
         ]
+    first = 0
     if "sample" in table.columns:
         first = _first_sample_number(table.rows, original_sfreq or after.raw.info["sfreq"])
+    if original_sfreq and changes.original_epoch:
+        _move_with_epochs(table.rows, after.raw, original_sfreq, *changes.original_epoch)
+    if "sample" in table.columns:
         for row in [*new_rows, *(table.rows if original_sfreq else [])]:
             row["sample"] = _sample_cell(row, first, after.raw, original_sfreq)
     if new_rows:
         _add_rows(table, legend, new_rows)
     return table, legend
+
+
+def _move_with_epochs(
+    rows: list[Row], epochs: Inst, old_sfreq: float, old_tmin: float, old_length: int
+) -> None:
+    """Onsets count through the epochs laid end to end, and resampling rounds each one's length."""
+    for row in rows:
+        if (onset := as_number(row["onset"])) is not None:
+            number = round(onset * old_sfreq) // old_length
+            latency = old_tmin + onset - number * old_length / old_sfreq
+            start = number * len(epochs.times) / epochs.info["sfreq"]
+            row["onset"] = f"{start + max(latency - epochs.tmin, 0):.6f}"
 
 
 def _name_of(row: Row) -> str:
