@@ -6,6 +6,7 @@ some multiple of a known direction in sensor space. So a difference is a set of 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -85,13 +86,55 @@ def take_footprint(signal: Signal, covariance: np.ndarray) -> Footprint:
     return Footprint(covariance, probe_covariance(signal.counted()), *stated, context.compensation)
 
 
+def probe_size(n_channels: int) -> int:
+    """The samples in a probe: enough for a covariance of full rank."""
+    return max(128, 6 * n_channels)
+
+
 def probe_covariance(signal: Signal) -> np.ndarray:
     """Zero if there are too few samples to tell anything."""
-    samples = probe(signal, max(128, 6 * signal.n_channels))
+    samples = probe(signal, probe_size(signal.n_channels))
     with np.errstate(over="ignore", invalid="ignore"):
         covariance = samples @ samples.T / max(samples.shape[1], 1)
     usable = samples.shape[1] >= _FEWEST_SAMPLES and np.isfinite(covariance).all()
     return covariance if usable else np.zeros_like(covariance)
+
+
+class _Expected(NamedTuple):
+    """What :func:`shows_no_change` needs of a fit. ``gains`` scale live channels to unit power."""
+
+    live: np.ndarray
+    gains: np.ndarray
+    eeg: np.ndarray
+    common_mode: float
+
+
+@lru_cache(maxsize=16)
+def _expected(fit: Footprint) -> _Expected:
+    power = np.minimum(np.diag(fit.probed), np.diag(fit.covariance))
+    eeg = np.ones(len(power), dtype=bool) if fit.types is None else np.array(fit.types) == "eeg"
+    live = np.flatnonzero(power > 0)
+    return _Expected(live, 1 / power[live], eeg, _common_mode(fit.probed, eeg))
+
+
+def shows_no_change(fit: Footprint, samples: np.ndarray) -> bool:
+    """Whether :func:`find_difference` is sure to find nothing in a signal that states nothing.
+
+    ``samples`` are its probe. The power of each channel and of their mean suffices to rule out a
+    flat channel, a revived one and another reference, and costs far less than a covariance.
+    """
+    if samples.shape[1] < _FEWEST_SAMPLES:
+        return True
+    live, gains, eeg, common_mode = _expected(fit)
+    power = np.einsum("ct,ct->c", samples, samples)
+    if not len(live) or np.count_nonzero(power) != len(live):
+        return False
+    ratios = power[live] * gains
+    ratios.sort()  # A NaN goes last.
+    if not ratios[0] > _FLAT * ratios[-1]:
+        return False
+    total = eeg @ samples
+    return not _one_is_averaged(common_mode, _over_median_channel(total @ total, power[eeg]))
 
 
 def find_difference(fit: Footprint, signal: Signal, probed: np.ndarray) -> Difference | None:
@@ -100,8 +143,7 @@ def find_difference(fit: Footprint, signal: Signal, probed: np.ndarray) -> Diffe
     types = context.types or fit.types
     eeg = np.ones(n, dtype=bool) if types is None else np.array(types) == "eeg"
     died, revived = _changed_channels(fit, probed)
-    low, high = sorted(_common_mode(each, eeg) for each in (fit.probed, probed))
-    averaged: bool = low < _AVERAGED and max(_NOT_AVERAGED, 100 * low) < high < np.inf
+    averaged = _one_is_averaged(_common_mode(fit.probed, eeg), _common_mode(probed, eeg))
     if (averaged or died.any() or revived.any()) and not _is_rich(fit, probed):
         died, revived, averaged = died & False, revived & False, False
     both = fit.projectors is not None and context.projectors is not None
@@ -170,10 +212,19 @@ def _changed_channels(fit: Footprint, probed: np.ndarray) -> tuple[np.ndarray, n
 
 def _common_mode(covariance: np.ndarray, eeg: np.ndarray) -> float:
     """The power of the mean of the EEG, over that of a usual channel; infinite if unknown."""
-    power = np.sort(np.diag(covariance)[eeg])
-    if len(power) < 3 or not power[len(power) // 2]:
-        return np.inf
-    return float(eeg @ covariance @ eeg / len(power) ** 2 / power[len(power) // 2])
+    return _over_median_channel(eeg @ covariance @ eeg, np.diag(covariance)[eeg])
+
+
+def _over_median_channel(power_of_sum: float, powers: np.ndarray) -> float:
+    n_channels = len(powers)
+    median = sorted(powers.tolist())[n_channels // 2] if n_channels >= 3 else 0
+    return float(power_of_sum) / n_channels**2 / median if median else np.inf
+
+
+def _one_is_averaged(first: float, second: float) -> bool:
+    """Whether one of two common modes is that of an average reference, and the other is not."""
+    low, high = sorted((first, second))
+    return low < _AVERAGED and max(_NOT_AVERAGED, 100 * low) < high < np.inf
 
 
 def _is_rich(fit: Footprint, probed: np.ndarray) -> bool:

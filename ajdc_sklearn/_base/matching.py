@@ -4,16 +4,25 @@ It adapts the signal where that determines the result, warns where the result is
 estimate, and refuses where the recording states a change that leaves it open.
 """
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._signal.probing import probe
+from .._signal.probing import BLOCK_SAMPLES, probe, probe_block
 from .._signal.signal import Signal
 from .._types import Estimator
-from .footprint import Difference, Footprint, find_difference, probe_covariance, rank_change
+from .footprint import (
+    Difference,
+    Footprint,
+    find_difference,
+    probe_covariance,
+    probe_size,
+    rank_change,
+    shows_no_change,
+)
 from .inputs import channel_names, read_sfreq
 
 # The expected error, as a share of the amplitude, up to which a result counts as determined,
@@ -90,9 +99,13 @@ def match(estimator: Estimator, signal: Signal, use: Use) -> Match:
     fit = use.footprint
     if fit is None or signal.matched:
         return Match(signal, signal)
-    probed, adapted = probe_covariance(signal), replace(signal, matched=True)
+    adapted, described = replace(signal, matched=True), signal.context.types is not None
+    if not (described or use.on_sensors or signal.context.projectors is not None):
+        with np.errstate(over="ignore", invalid="ignore"):
+            if shows_no_change(fit, probe(signal, probe_size(signal.n_channels))):
+                return Match(signal, adapted)
+    probed = probe_covariance(signal)
     difference = find_difference(fit, signal, probed)
-    described = signal.context.types is not None
     if difference is None:
         if described or use.on_sensors:
             _warn_of_rank(fit, signal, probed, use.filters)
@@ -113,6 +126,28 @@ def match(estimator: Estimator, signal: Signal, use: Use) -> Match:
     forth = np.eye(signal.n_channels) - difference.directions @ gain
     found = Match(signal, adapted.with_data(signal.project(forth)), forth, forth=forth)
     return _with_patterns(found, fit, difference) if use.on_sensors else found
+
+
+def project_short_record(fit: Footprint, filters: np.ndarray, X: np.ndarray) -> np.ndarray | None:
+    """The outputs of the filters for one short epoch or recording, in the layout of ``X``.
+
+    An online decoder calls this many times a second, and building a Signal would take longer than
+    the product. The answer is None wherever :func:`match` might have anything to say.
+    """
+    record = X.T if X.ndim == 2 else X[0] if X.ndim == 3 and len(X) == 1 else None
+    if record is None or X.dtype not in (np.float64, np.float32):
+        return None
+    n_channels, n_times = record.shape
+    if n_channels != filters.shape[1] or not 0 < n_times <= BLOCK_SAMPLES:
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not shows_no_change(fit, probe_block(record, probe_size(n_channels))):
+            return None
+        outputs = filters.astype(X.dtype, copy=False) @ record
+        # A NaN or infinity in any channel reaches every row, so one row tells.
+        if not math.isfinite(outputs[0] @ outputs[0]):
+            return None
+    return outputs.T if X.ndim == 2 else outputs[None]
 
 
 def check_continues(fit: Footprint, signal: Signal) -> None:

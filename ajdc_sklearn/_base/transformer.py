@@ -18,6 +18,8 @@ from .._types import Labels, Output, SignalLike
 from .inputs import channel_names
 from .matching import Match, Use, match
 
+NAN_POLICIES = ("raise", "omit")
+
 
 def find_weights(fit_params: dict[str, Any]) -> np.ndarray | None:
     """The ``sample_weight`` among the arguments of a fit, or of a step of a Pipeline."""
@@ -52,6 +54,8 @@ class _AnyOutput:
 
     def transform(self: Any, X: SignalLike) -> Output:
         """Apply the fitted step to ``X``. The class describes what comes out."""
+        if type(X) is np.ndarray and (result := self._transform_directly(X)) is not None:
+            return result
         return self._as_output(X, self._transform(X))
 
     def fit_transform(self: Any, X: SignalLike, y: Labels = None, **fit_params: Any) -> Output:
@@ -106,6 +110,10 @@ class SignalTransformer(_AnyOutput, _TableOutput, BaseEstimator):  # type: ignor
     def _transform(self, X: SignalLike) -> Any:
         raise NotImplementedError
 
+    def _transform_directly(self, X: np.ndarray) -> np.ndarray | None:
+        """The output for a plain array, if the step has a shorter way to it."""
+        return None
+
     def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> Any:
         self.fit(X, y, **fit_params)
         return self._transform(replace(X, matched=True) if isinstance(X, Signal) else X)
@@ -146,7 +154,7 @@ class SignalTransformer(_AnyOutput, _TableOutput, BaseEstimator):  # type: ignor
     def _signal(self, X: SignalLike, names: tuple[str, ...] | None = None) -> Signal:
         """The signal in ``X``. Where NaN is to be omitted, it lies outside the spans."""
         signal = self._as_signal(X, names)
-        omit = check_choice("nan_policy", self.nan_policy, ("raise", "omit")) == "omit"
+        omit = check_choice("nan_policy", self.nan_policy, NAN_POLICIES) == "omit"
         return signal.without_nan() if omit else signal
 
     def _as_signal(self, X: SignalLike, names: tuple[str, ...] | None) -> Signal:

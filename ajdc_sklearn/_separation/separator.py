@@ -4,12 +4,13 @@ import warnings
 from typing import Any, ClassVar
 
 import numpy as np
+from sklearn import get_config
 from sklearn.utils.metadata_routing import UNUSED
 
 from .._base.footprint import Footprint, take_footprint
 from .._base.inputs import channel_names, read_sfreq, remember_channels
-from .._base.matching import Use
-from .._base.transformer import SignalTransformer
+from .._base.matching import Use, project_short_record
+from .._base.transformer import NAN_POLICIES, SignalTransformer, chosen_output
 from .._signal.reading import as_signal
 from .._signal.signal import Signal
 from .._spectra.settings import band_bins, check_bands, check_bins
@@ -212,6 +213,16 @@ class Separator(SignalTransformer):
     def _transform(self, X: SignalLike) -> Signal:
         signal = self._read(X)
         return signal.like(signal.project(self.components_))
+
+    def _transform_directly(self, X: np.ndarray) -> np.ndarray | None:
+        is_plain = (
+            self.nan_policy in NAN_POLICIES
+            and not hasattr(self, "feature_names_in_")
+            and chosen_output(self, get_config()["transform_output"]) == "default"
+        )
+        if self._footprint is None or not is_plain:
+            return None
+        return project_short_record(self._footprint, self.components_, X)
 
     def _names_out(self, names_in: list[str]) -> list[str]:
         return source_names(len(self.components_))

@@ -1,13 +1,14 @@
 """A few samples from all over a signal, for checks that must cost next to nothing."""
 
 from bisect import bisect
+from functools import lru_cache
 from itertools import accumulate
 
 import numpy as np
 
 from .signal import Signal
 
-_BLOCK_SAMPLES = 1024
+BLOCK_SAMPLES = 1024
 
 
 def probe_blocks(signal: Signal, n_blocks: int = 8) -> list[np.ndarray]:
@@ -15,14 +16,14 @@ def probe_blocks(signal: Signal, n_blocks: int = 8) -> list[np.ndarray]:
     parts = signal.parts()
     ends = [0, *accumulate(part.stack.shape[0] * part.stack.shape[2] for part in parts)]
     n_records = len(signal.data) if not signal.is_continuous else 1
-    n_blocks = min(n_blocks, max(len(parts), n_records, ends[-1] // _BLOCK_SAMPLES))
+    n_blocks = min(n_blocks, max(len(parts), n_records, ends[-1] // BLOCK_SAMPLES))
     blocks = []
     for place in sorted({k * ends[-1] // n_blocks for k in range(n_blocks)}) if ends[-1] else ():
         index = bisect(ends, place) - 1
         stack = parts[index].stack
         row, start = divmod(place - ends[index], stack.shape[2])
-        start = max(0, min(start, stack.shape[2] - _BLOCK_SAMPLES))
-        blocks.append(np.asarray(stack[row : row + 1, :, start : start + _BLOCK_SAMPLES])[0])
+        start = max(0, min(start, stack.shape[2] - BLOCK_SAMPLES))
+        blocks.append(np.asarray(stack[row : row + 1, :, start : start + BLOCK_SAMPLES])[0])
     return blocks
 
 
@@ -30,13 +31,30 @@ def probe(signal: Signal, n_samples: int, n_blocks: int = 8) -> np.ndarray:
     """About ``n_samples`` samples ``(n_channels, m)``, in blocks that each lose their offset and
     their linear drift. A block that is not finite becomes 0."""
     found, blocks = probe_blocks(signal, n_blocks), []
-    for block in found:
-        block = block[:, :: max(1, block.shape[1] * len(found) // n_samples)]
-        ramp = np.arange(block.shape[1]) - (block.shape[1] - 1) / 2
-        with np.errstate(invalid="ignore", over="ignore"):
-            # Taking off the first sample leaves a flat channel exactly zero.
-            block = np.subtract(block, block[:, :1], dtype=np.float64)
-            means = block.mean(axis=1, keepdims=True)
-            block -= means + np.outer(block @ ramp / max(ramp @ ramp, 0.5), ramp)
-        blocks.append(block if np.isfinite(means).all() else np.zeros(block.shape))
+    with np.errstate(invalid="ignore", over="ignore"):
+        for block in found:
+            block = probe_block(block, n_samples, len(found))
+            # The line spreads a NaN or an infinity over its channel, so one sample tells.
+            blocks.append(block if np.isfinite(block[:, 0]).all() else np.zeros(block.shape))
     return blocks[0] if len(blocks) == 1 else np.hstack([np.empty((signal.n_channels, 0)), *blocks])
+
+
+def probe_block(block: np.ndarray, n_samples: int, n_blocks: int = 1) -> np.ndarray:
+    """What one of ``n_blocks`` blocks adds to a probe of about ``n_samples`` samples."""
+    return detrended(block[:, :: max(1, block.shape[1] * n_blocks // n_samples)])
+
+
+def detrended(block: np.ndarray) -> np.ndarray:
+    """``(n_channels, n_times)`` in float64, each channel less its least-squares line."""
+    # Taking off the first sample leaves a flat channel exactly zero.
+    block = np.subtract(block, block[:, :1], dtype=np.float64)
+    line = line_basis(block.shape[1])
+    block -= block @ line.T @ line
+    return block
+
+
+@lru_cache(maxsize=16)
+def line_basis(n_times: int) -> np.ndarray:
+    """A constant and a ramp, as orthonormal rows."""
+    ramp = np.arange(n_times) - (n_times - 1) / 2
+    return np.array([np.full(n_times, n_times**-0.5), ramp / max(float(ramp @ ramp), 0.5) ** 0.5])
