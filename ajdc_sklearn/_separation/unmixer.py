@@ -16,7 +16,11 @@ from .cospectra import Cospectra
 from .cospectra_step import require_cospectra, tag_cospectra_input
 from .separator import Separator
 
-_EXACT, _AUTO_RANGE = 1e-6, (1e-4, 1e-2)
+_EXACT = 1e-6
+_TIGHTEST_AUTO = 1e-4
+# What is left to gain at a given gradient adds up over the sources. So the upper limit of
+# tol="auto" is this sum, shared among them, within the range.
+_LOOSEST_SUM, _LOOSEST_RANGE = 0.48, (5e-3, 1e-2)
 _MAX_START_CONDITION = 1e6
 
 
@@ -50,7 +54,7 @@ class AJDCUnmixer(Separator):
     tol : float or "auto", default="auto"
         The solver's stopping threshold; for the default solver, the largest relative gradient.
         ``"auto"`` stops where sampling noise would be all that is left to fit: from 1e-2 for a
-        few minutes of 64 channels down to 1e-4. With other solvers it is 1e-6.
+        few minutes of 48 sources down to 1e-4. With other solvers it is 1e-6.
     max_iter : int, default=1000
         Stop after this many iterations, with a ``ConvergenceWarning``.
     reweight : bool, default=False
@@ -70,7 +74,8 @@ class AJDCUnmixer(Separator):
         the sensors' variance there.
     freqs_ : ndarray of shape (n_freqs,)
     spectra_ : ndarray of shape (n_components, n_freqs)
-        The power spectral density of each source.
+        The power spectral density of each source, as by ``scipy.signal.welch`` with
+        ``detrend="linear"``.
     conditions_ : ndarray or None
         The label of each condition.
     condition_spectra_ : ndarray of shape (n_conditions, n_components, n_freqs)
@@ -151,8 +156,9 @@ class AJDCUnmixer(Separator):
             return plain_tolerance(self.tol)
         n_signatures = len(set(members.signature))
         error = (n_signatures / max(members.n_samples.sum(), 1)) ** 0.5
+        loosest = np.clip(_LOOSEST_SUM / n_sources, *_LOOSEST_RANGE)
         # With one signature the criterion is flatter, and a small gradient lies further out.
-        return float(np.clip(n_signatures * (n_sources / 64) ** 3 * error, *_AUTO_RANGE))
+        return float(np.clip(n_signatures * (n_sources / 64) ** 2 * error, _TIGHTEST_AUTO, loosest))
 
     def __sklearn_tags__(self) -> Tags:
         return tag_cospectra_input(super().__sklearn_tags__())

@@ -191,6 +191,9 @@ class _BlockCriterion:
         loss = loss if signs.min() > 0 else np.inf
         return _Point(unmixing, products, diagonals(products).T, float(loss))
 
+    def halfway(self, start: _Point, end: _Point) -> _Point:
+        return self.evaluate((start.unmixing + end.unmixing) / 2)
+
     def derivatives(self, point: _Point) -> tuple[np.ndarray, np.ndarray]:
         """sum_k w_k P_k D_k between groups, and sum_k w_k P_k,ii D_k,jj; P inverts D's blocks."""
         inverses = np.linalg.inv(point.products * self._within)

@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._arguments import check_choice, check_count, check_number
 from ._checks import check_definite, check_init, check_set, is_antisymmetric
+from ._coarse_to_fine import coarse_to_fine
 from ._ffdiag import ffdiag
 from ._gevd import gevd
 from ._jacobi import jacobi
@@ -35,8 +36,6 @@ SOLVERS_FOR_INDEFINITE = ("ffdiag", "uwedge", "jacobi")
 _SOLVERS_OF_PHAMS_CRITERION = ("lbfgs", "pham")
 
 # Every solver takes matrices, weights with sum 1, the B to start from, tol and max_iter.
-_MERGED, _FEWEST_MEANS, _ROUGH_STEPS = 6, 6, 12
-
 _Solver = Callable[[np.ndarray, np.ndarray, np.ndarray, float, int], Solution]
 
 
@@ -175,23 +174,8 @@ def descend(
 ) -> Solution:
     """Run L-BFGS on Pham's criterion, without checks or warnings."""
     if single and init is None and ends_in_single(matrices.shape[1], tol):
-        return _descend_roughly(matrices, weights / weights.sum(), tol, max_iter)
+        return coarse_to_fine(matrices, weights / weights.sum(), tol, max_iter)
     return _run_whitened(partial(lbfgs, single=single), matrices, weights, tol, max_iter, init)
-
-
-def _descend_roughly(
-    matrices: np.ndarray, weights: np.ndarray, tol: float, max_iter: int
-) -> Solution:
-    """To a loose tolerance. The first steps run on the means of neighbours, a far smaller set."""
-    size = diagonals(matrices) @ (1 / diagonals(weighted_sum(weights, matrices)))
-    groups = np.arange(len(matrices)) // _MERGED
-    shares = (groups == np.unique(groups[weights > 0])[:, None]) * weights
-    if len(shares) < _FEWEST_MEANS:
-        return _run_whitened(lbfgs, matrices, weights, tol, max_iter, None)
-    means, steps = weighted_sum(shares / size, matrices), min(_ROUGH_STEPS, max_iter // 2)
-    early = _run_whitened(lbfgs, means, shares.sum(axis=1), tol, steps, None)
-    late = _run_whitened(lbfgs, matrices, weights, tol, max_iter - early.n_iter, early.unmixing)
-    return late._replace(n_iter=early.n_iter + late.n_iter)
 
 
 def _run_whitened(

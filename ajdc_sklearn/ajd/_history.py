@@ -18,10 +18,11 @@ class History:
     R^-1. Unused rows are zero, and so take no part.
     """
 
-    def __init__(self, n: int) -> None:
-        self._steps, self._changes = np.zeros((2, _MEMORY, n * n))
-        self._inverse = np.zeros((_MEMORY, _MEMORY))
-        self._inner = np.zeros(_MEMORY)
+    def __init__(self, n: int, dtype: type = np.float64) -> None:
+        self._steps: np.ndarray = np.zeros((_MEMORY, n * n), dtype)
+        self._changes = np.zeros_like(self._steps)
+        self._inverse: np.ndarray = np.zeros((_MEMORY, _MEMORY), dtype)
+        self._inner: np.ndarray = np.zeros(_MEMORY, dtype)
         self._count = 0
 
     def __bool__(self) -> bool:
@@ -29,6 +30,11 @@ class History:
 
     def clear(self) -> None:
         self._inverse[:] = self._count = 0
+
+    def to_double(self) -> None:
+        """Go on in float64, with what is remembered."""
+        self._steps, self._changes = self._steps.astype(float), self._changes.astype(float)
+        self._inverse, self._inner = self._inverse.astype(float), self._inner.astype(float)
 
     def add(self, step: np.ndarray, change: np.ndarray) -> None:
         """Remember a pair in place of the oldest, if it shows positive curvature."""
@@ -49,6 +55,8 @@ class History:
     def direction(
         self, gradient: np.ndarray, precondition: Callable[[np.ndarray], np.ndarray]
     ) -> np.ndarray:
+        if not self:
+            return precondition(gradient)
         shares = self._inverse @ (self._steps @ gradient.ravel())
         direction = precondition(gradient - (shares @ self._changes).reshape(gradient.shape))
         corrections = (self._inner * shares - self._changes @ direction.ravel()) @ self._inverse

@@ -5,6 +5,7 @@ the updates are relative: B <- (I - t Z) B. The preconditioner is the Hessian at
 diagonalizer, which falls into 2 x 2 blocks (Ablin, Cardoso and Gramfort 2019).
 """
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from ._sets import Solution
 # Far from the optimum the blocks are a poor model, so the floor rises with the gradient.
 _CURVATURE_FLOOR = 0.01
 _DAMPING = 0.3
-# A longer relative step, per source, would mostly be halved, at the cost of an evaluation.
+# A longer relative step, per source, would mostly be halved.
 _LONGEST_STEP = 0.3
 _MAX_HALVINGS = 12
 # Iterations that lower neither the loss nor the gradient before rounding is taken as the limit.
@@ -25,9 +26,9 @@ _PATIENCE = 10
 # float32 halves the cost of an iteration and resolves the gradient well down to this size.
 _SINGLE_PRECISION_TOL = 1e-5
 # A tolerance from here up is so far above its error that float64 need not confirm it.
-_SINGLE_PRECISION_END = 1e-3
+_SINGLE_PRECISION_END = 3e-4
 # Below this size the matrix product is too small a part of an iteration for float32 to pay.
-_SINGLE_PRECISION_SIZE = 24
+_SINGLE_PRECISION_SIZE = 16
 
 
 class _Point(NamedTuple):
@@ -38,33 +39,48 @@ class _Point(NamedTuple):
 
 
 class _Criterion:
-    """The criterion in one precision. Evaluating overwrites the last point's ``products``."""
+    """The criterion in one precision. It holds the ``products`` of the last two evaluations."""
 
     def __init__(self, matrices: np.ndarray, weights: np.ndarray, dtype: type) -> None:
         n_matrices, n, _ = matrices.shape
         # [C_1 ... C_K], for one large product with B
         self._row: np.ndarray = np.array(matrices.swapaxes(0, 1), dtype, order="C").reshape(n, -1)
         self._weights: np.ndarray = weights.astype(dtype)
-        self._buffer = np.empty((n, n_matrices * n), dtype)
+        self._buffers = [np.empty((n, n_matrices * n), dtype) for _ in range(2)]
         self.resolution = 2 * n * float(np.finfo(dtype).eps)
 
     def evaluate(self, unmixing: np.ndarray) -> _Point:
         n = len(unmixing)
+        self._buffers.reverse()
         rows = unmixing.astype(self._row.dtype, copy=False)
-        products = np.matmul(rows, self._row, out=self._buffer).reshape(n, -1, n)
-        powers = (products @ rows[:, :, None])[..., 0]
-        loss = np.inf
-        if powers.min() > 0:
-            log_powers = np.log(powers).sum(axis=0, dtype=np.float64)
-            loss = log_powers @ self._weights / 2 - np.linalg.slogdet(unmixing)[1]
-        return _Point(unmixing, products, powers, float(loss))
+        products = np.matmul(rows, self._row, out=self._buffers[0]).reshape(n, -1, n)
+        return self._point(unmixing, products)
+
+    def halfway(self, start: _Point, end: _Point) -> _Point:
+        """The point between two others, which overwrites ``end``.
+
+        B C_k is linear in B, so this needs no product with the set.
+        """
+        products = np.add(start.products, end.products, out=end.products)
+        products *= 0.5
+        return self._point((start.unmixing + end.unmixing) / 2, products)
 
     def derivatives(self, point: _Point) -> tuple[np.ndarray, np.ndarray]:
         """The gradient sum_k w_k D_k,ij / D_k,ii and the curvature sum_k w_k D_k,jj / D_k,ii."""
         ratios = self._weights / point.powers
-        gradient = (ratios[:, None, :] @ point.products)[:, 0] @ point.unmixing.T
-        np.fill_diagonal(gradient, 0)
-        return gradient, (ratios @ point.powers.T).astype(np.float64, copy=False)
+        columns = point.unmixing.T.astype(ratios.dtype, copy=False)
+        gradient = (ratios[:, None, :] @ point.products)[:, 0] @ columns
+        gradient.flat[:: len(gradient) + 1] = 0
+        return gradient, ratios @ point.powers.T
+
+    def _point(self, unmixing: np.ndarray, products: np.ndarray) -> _Point:
+        rows = unmixing.astype(products.dtype, copy=False)
+        powers = (products @ rows[:, :, None])[..., 0]
+        loss = np.inf
+        if powers.min() > 0:
+            log_powers = math.fsum((np.log(powers) @ self._weights).tolist())
+            loss = log_powers / 2 - float(np.linalg.slogdet(unmixing)[1])
+        return _Point(unmixing, products, powers, loss)
 
 
 def _precondition(gradient: np.ndarray, curvature: np.ndarray, floor: float) -> np.ndarray:
@@ -72,16 +88,18 @@ def _precondition(gradient: np.ndarray, curvature: np.ndarray, floor: float) -> 
 
     With the two sources scaled alike, its least eigenvalue is sqrt(h_ij h_ji) - 1.
     """
-    product = curvature * curvature.T
+    transposed = curvature.T.copy()
+    product = curvature * transposed
     floored = np.maximum(product, (1 + floor) ** 2)
-    return (curvature.T * np.sqrt(floored / product) * gradient - gradient.T) / (floored - 1)
+    return (transposed * np.sqrt(floored / product) * gradient - gradient.T) / (floored - 1)
 
 
 def _direction(gradient: np.ndarray, curvature: np.ndarray, history: History) -> np.ndarray:
-    floor = _CURVATURE_FLOOR + _DAMPING * (np.vdot(gradient, gradient) / len(gradient)) ** 0.5
+    n = len(gradient)
+    floor = _CURVATURE_FLOOR + _DAMPING * (float(np.vdot(gradient, gradient)) / n) ** 0.5
     step = history.direction(gradient, partial(_precondition, curvature=curvature, floor=floor))
     # Z_ij Z_ji does not depend on the scales of the sources.
-    size = (np.abs(step * step.T).sum() / len(step)) ** 0.5
+    size = (float(np.abs(step * step.T).sum()) / n) ** 0.5
     return step if size <= _LONGEST_STEP else step * (_LONGEST_STEP / size)
 
 
@@ -89,14 +107,13 @@ def _backtrack(
     criterion: _Criterion, start: _Point, direction: np.ndarray
 ) -> tuple[_Point, np.ndarray] | None:
     """Halve the step until the loss does not rise by more than its rounding error."""
-    move = direction @ start.unmixing
+    move = direction @ start.unmixing.astype(direction.dtype, copy=False)
     ceiling = start.loss + criterion.resolution * max(1.0, abs(start.loss))
-    length = 1.0
-    for _ in range(_MAX_HALVINGS):
-        point = criterion.evaluate(start.unmixing - length * move)
+    point = criterion.evaluate(start.unmixing - move)
+    for n_halvings in range(_MAX_HALVINGS):
         if point.loss <= ceiling:
-            return point, -length * direction
-        length /= 2
+            return point, direction * -(0.5**n_halvings)
+        point = criterion.halfway(start, point)
     return None
 
 
@@ -116,6 +133,7 @@ def _descend(
             if not history:
                 break
             history.clear()
+            point = criterion.evaluate(point.unmixing)  # or the next trial would overwrite it
             continue
         gain, previous = point.loss - found[0].loss, gradient
         point, step = found
@@ -144,13 +162,16 @@ def lbfgs(
 
     With ``single``, the early iterations of a large problem run in float32.
     """
-    history = History(len(init))
-    early = Solution(init, 0, False)
-    if single and len(init) >= _SINGLE_PRECISION_SIZE:
+    n, early = len(init), Solution(init, 0, False)
+    history = History(n)
+    if single and n >= _SINGLE_PRECISION_SIZE:
+        history = History(n, np.float32)
         coarse = _Criterion(matrices, weights, np.float32)
         early = _descend(coarse, init, history, max(tol, _SINGLE_PRECISION_TOL), max_iter)
-        if early.converged and ends_in_single(len(init), tol):
+        if ends_in_single(n, tol) and (early.converged or early.n_iter == max_iter):
             return early
+        del coarse
+        history.to_double()
     double = _Criterion(matrices, weights, np.float64)
     late = _descend(double, early.unmixing, history, tol, max_iter - early.n_iter)
     return late._replace(n_iter=early.n_iter + late.n_iter)
