@@ -10,8 +10,9 @@ def scipy_cross_spectra(record, sfreq, **welch):
     return freqs, cross.transpose(2, 0, 1)
 
 
-def scipy_band_cospectra(record, sfreq=128, fmin=1, fmax=40):
-    freqs, cross = scipy_cross_spectra(record, sfreq, nperseg=round(sfreq))
+def scipy_band_cospectra(record, sfreq=128, fmin=1, fmax=40, detrend="linear"):
+    """By default as a fit sees them; the arrays of a Cospectra have detrend="constant"."""
+    freqs, cross = scipy_cross_spectra(record, sfreq, nperseg=round(sfreq), detrend=detrend)
     return cross.real[(freqs >= fmin) & (freqs <= fmax)]
 
 

@@ -34,6 +34,9 @@ class Cospectra:
     is one epoch. An integer index gives one epoch's array; a slice, a list or a boolean mask
     gives the ``Cospectra`` of those epochs.
 
+    In these arrays each segment loses its mean, as by default in ``scipy.signal.csd``. In the
+    ``diagonalization_set`` it loses its least-squares line, so that a fit is blind to drift.
+
     Attributes
     ----------
     freqs : ndarray of shape (n_freqs,)
@@ -184,7 +187,7 @@ class Cospectra:
                 "no cospectra. Leave it out, or shorten the window."
             )
         stretches = split_signal(self.signal, None)
-        segments = Segments(stretches, welch, self.settings.n_jobs)
+        segments = Segments(stretches, welch, self.settings.n_jobs, trend="constant")
         spectra = segments.pool(record_numbers(stretches)[segments.record], cross=cross)[0]
         return spectra if self.projection is None else congruence(self.projection, spectra)
 

@@ -1,5 +1,6 @@
 """The first step: from a signal to its cospectra."""
 
+import inspect
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,6 +24,8 @@ from .._spectra.sample_weights import with_weights
 from .._spectra.settings import Settings, make_settings
 from .._types import Labels, Output, SignalLike
 from .cospectra import Cospectra
+
+_SETTINGS = tuple(inspect.signature(make_settings).parameters)
 
 
 class CospectraTransformer(SignalTransformer):
@@ -159,9 +162,8 @@ class CospectraTransformer(SignalTransformer):
         return tags
 
     def _settings_for(self, signal: Signal) -> Settings:
-        arguments = self.get_params(deep=False) | {"sfreq": read_sfreq(self.sfreq, signal)}
-        del arguments["nan_policy"], arguments["target"]
-        return make_settings(**arguments)
+        arguments = {name: getattr(self, name) for name in _SETTINGS}
+        return make_settings(**arguments | {"sfreq": read_sfreq(self.sfreq, signal)})
 
     def _fit(
         self, signal: Signal, y: Labels, groups: Labels = None, sample_weight: Labels = None

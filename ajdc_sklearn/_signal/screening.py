@@ -4,6 +4,7 @@ Neither is a source. One that stayed in the fit would take a dimension from the 
 drown them all in rounding error.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,14 @@ _MOSTLY_FLAT = 0.8
 _SPIKE, _HUGE_SPIKE = 10, 200
 # Anything more frequent, such as blinks, is a source.
 _RARE_SHARE, _RARE_COUNT = 0.01, 4
+# Drift that crosses this share of the usual range within one block could hide a spike.
+_STEEP_DRIFT = 0.1
+# The ends of a record differ by up to this many usual ranges even without any drift.
+_NO_DRIFT = 2
+# The rises from which a slope is estimated.
+_SLOPE_STEPS = 7
+# A channel whose line explains all but this share of its usual range holds nothing else.
+_ONLY_DRIFT = 1e-6
 # If screening leaves less of the data than this, it has misread them.
 _LEAST_LEFT = 0.1
 
@@ -44,13 +53,22 @@ def _search(signal: Signal, sfreq: float) -> Signal:
     if not parts:
         return signal
     tables = [_ranges(part.stack, size) for part in parts]
-    ranges = np.concatenate([table.reshape(-1, signal.n_channels) for table in tables])
+    ranges = _joined(tables)
     flat = ranges == 0
     live = flat.mean(axis=0) <= _MOSTLY_FLAT
     flat &= live
-    # The mean of logarithms is as robust here as a median, and much quicker.
-    logs = np.log(ranges, out=np.zeros_like(ranges), where=ranges > 0)
-    usual = np.exp(logs.sum(axis=0) / np.maximum((ranges > 0).sum(axis=0), 1))
+    usual = _geometric_mean(ranges)
+    slopes = [_steep_slopes(part.stack, size, usual) for part in parts]
+    if any(slope is not None for slope in slopes):
+        ranges = _joined(
+            [
+                table if slope is None else _ranges(part.stack, size, slope)
+                for part, table, slope in zip(parts, tables, slopes, strict=True)
+            ]
+        )
+        # A channel of drift alone leaves only rounding error, whose peaks mean nothing.
+        usual, drifting = _geometric_mean(ranges), usual
+        live &= usual > _ONLY_DRIFT * drifting
     excess = ranges * (live / usual)
     dropouts, spikes = np.flatnonzero(flat.any(axis=1)), _rare_peaks(excess.max(axis=1))
     if not (dropouts.size or spikes.size):
@@ -66,7 +84,7 @@ def _search(signal: Signal, sfreq: float) -> Signal:
         gap = (
             _flat_extent(part, row, start, size, flat[block])
             if flat[block].any()
-            else _spike_extent(part, row, start, size, excess[block])
+            else _spike_extent(part, row, start, size, excess[block], slopes[index])
         )
         if gap is not None:
             gaps[part.records[row]].append((part.start + gap[0], part.start + gap[1]))
@@ -75,8 +93,38 @@ def _search(signal: Signal, sfreq: float) -> Signal:
     return screened if left >= _LEAST_LEFT * size * len(ranges) else signal
 
 
-def _ranges(stack: Samples, size: int) -> np.ndarray:
-    """Largest less smallest value, ``(n_records, n_blocks, n_channels)``.
+def _joined(tables: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate([table.reshape(-1, table.shape[2]) for table in tables])
+
+
+def _geometric_mean(ranges: np.ndarray) -> np.ndarray:
+    """Of each channel's ranges above zero. It is as robust here as a median, and much quicker."""
+    moving = ranges > 0
+    logs = np.log(np.where(moving, ranges, 1))
+    return np.exp(logs.sum(axis=0) / np.maximum(moving.sum(axis=0), 1))
+
+
+def _steep_slopes(stack: Samples, size: int, usual: np.ndarray) -> np.ndarray | None:
+    """The drift for each sample, ``(n_records, n_channels, 1)``, if it is steep anywhere.
+
+    It is the median rise between some evenly spaced samples, which a spike or a step leaves alone.
+    """
+    n_times = stack.shape[2]
+
+    def samples_at(times: Iterable[int]) -> np.ndarray:
+        return np.concatenate([stack[:, :, time : time + 1] for time in times], 2, dtype=float)
+
+    least_rise = max(_STEEP_DRIFT * n_times / size, _NO_DRIFT) * usual[:, None]
+    if not (np.abs(np.diff(samples_at((0, n_times - 1)))) > least_rise).any():
+        return None
+    step = (n_times - 1) // _SLOPE_STEPS
+    slopes = np.median(np.diff(samples_at(range(0, n_times, step))), axis=2, keepdims=True) / step
+    steep = np.abs(slopes) * n_times > least_rise
+    return slopes * steep if steep.any() else None
+
+
+def _ranges(stack: Samples, size: int, slopes: np.ndarray | None = None) -> np.ndarray:
+    """Largest less smallest value, ``(n_records, n_blocks, n_channels)``, without ``slopes``.
 
     The last block reaches back far enough to be whole.
     """
@@ -87,6 +135,8 @@ def _ranges(stack: Samples, size: int) -> np.ndarray:
     reads = [(start, min(start + step, whole)) for start in range(0, whole, step)]
     for start, stop in reads + [(n_times - size, n_times)] * (whole < n_times):
         samples = np.asarray(stack[:, :, start:stop])
+        if slopes is not None:
+            samples = samples - slopes * np.arange(stop - start)
         highs, lows = (_by_block(extreme, samples, size) for extreme in (np.maximum, np.minimum))
         values = np.subtract(highs, lows, dtype=np.float64)
         ranges[:, -(-start // size) : -(-stop // size)] = values.swapaxes(1, 2)
@@ -131,14 +181,15 @@ def _flat_extent(
 
 
 def _spike_extent(
-    part: Part, row: int, start: int, size: int, excess: np.ndarray
+    part: Part, row: int, start: int, size: int, excess: np.ndarray, slopes: np.ndarray | None
 ) -> tuple[int, int] | None:
     """The block, if it is huge, or holds a jump that its neighbours do not share."""
     channel = excess.argmax()
     if excess[channel] > _HUGE_SPIKE:
         return start - size, start + 2 * size  # a filter may have spread it
     samples, first = _around(part, row, start, size)
-    course = samples[channel, start - first :][:size]
-    jumps = np.abs(np.diff(samples[channel])) > np.ptp(course) / 2
+    slope = 0 if slopes is None else slopes[row, channel]
+    course = samples[channel] - slope * np.arange(samples.shape[1])
+    jumps = np.abs(np.diff(course)) > np.ptp(course[start - first :][:size]) / 2
     # A blink has no such jump, and a burst of muscle has many.
     return (start, start + size) if 0 < jumps.sum() <= _RARE_COUNT else None

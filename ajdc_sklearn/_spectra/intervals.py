@@ -97,6 +97,8 @@ def _mean_by(groups: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The mean of the rows of each group; groups are numbered from 0 and none is empty."""
     counts = np.bincount(groups)
     ordered = rows[np.argsort(groups, kind="stable")]
+    if len(counts) == len(rows):
+        return ordered
     return np.add.reduceat(ordered, np.cumsum(counts) - counts) / counts[:, None]
 
 
@@ -120,15 +122,17 @@ def _k_means(points: np.ndarray, n_clusters: int) -> np.ndarray:
     intervals, such as blinks, clusters of their own.
     """
     points = points - points.mean(axis=0)
-    norms = np.einsum("ij,ij->i", points, points)
+    norms, doubled = np.einsum("ij,ij->i", points, points), -2 * points
     distances = norms.copy()
     seeds = []
     for _ in range(n_clusters):
         seeds.append(seed := int(distances.argmax()))
-        np.minimum(distances, norms - 2 * (points @ points[seed]) + norms[seed], out=distances)
-    centres = points[seeds]
+        np.minimum(distances, norms + doubled @ points[seed] + norms[seed], out=distances)
+    centres, labels = points[seeds], np.empty(0, dtype=int)
     for _ in range(_LLOYD_ITERATIONS):
-        nearest = (np.einsum("ij,ij->i", centres, centres) - points @ (2 * centres.T)).argmin(1)
-        labels = np.unique(nearest, return_inverse=True)[1]
+        nearest = (np.einsum("ij,ij->i", centres, centres) + doubled @ centres.T).argmin(axis=1)
+        if np.array_equal(nearest, labels):
+            break
+        labels = (np.cumsum(np.bincount(nearest) > 0) - 1)[nearest]  # without empty clusters
         centres = _mean_by(labels, points)
     return labels

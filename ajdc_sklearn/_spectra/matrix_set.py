@@ -83,6 +83,13 @@ def grid_set(
     )
 
 
+def time_rows(members: DiagonalizationSet) -> slice | np.ndarray:
+    """The rows of the time signature: a slice if they are adjacent, which copies nothing."""
+    rows = np.flatnonzero(members.signature == "time")
+    adjacent = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    return slice(rows[0], rows[-1] + 1) if adjacent else rows
+
+
 def union(first: DiagonalizationSet, second: DiagonalizationSet) -> DiagonalizationSet:
     names = [field.name for field in fields(DiagonalizationSet)]
     return DiagonalizationSet(

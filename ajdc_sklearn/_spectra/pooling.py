@@ -7,24 +7,28 @@ from functools import partial
 
 import numpy as np
 
+from .._signal.probing import detrended
 from .._signal.screening import screen
 from .._signal.signal import Signal
-from ..ajd._sets import weighted_sum
+from ..ajd._sets import diagonals, weighted_sum
 from .balance import balance_groups
 from .conditions import Conditions, Stretch
 from .fourier import Segmenter
 from .intervals import time_set
 from .matrix_set import DiagonalizationSet, grid_set, union
-from .rounding import hidden_rounding, rounding_density
+from .rounding import hidden_rounding, only_trend, rounding_density
 from .sample_weights import weighted_stretches
 from .segments import Segments
 from .settings import Settings
 
 # From this size on, the transform runs in float32.
-_SINGLE_CHANNELS, _SINGLE_VALUES = 32, 2**19
-# Where drift or mains has this many times the power of the band, their rounding error could pass
-# for a source, and the transform is repeated in float64.
+_SINGLE_CHANNELS, _SINGLE_VALUES = 16, 2**17
+# Where slow waves or mains have this many times the power of the band, their rounding error could
+# pass for a source, and the transform is repeated in float64.
 _MOST_OUT_OF_BAND = 1000
+# The most variance that float32 adds to the band, as a share of a channel's squared swing. That
+# is with long segments, and a drift just too gentle to be taken off before the rounding.
+_SINGLE_ROUNDING = 4e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +93,7 @@ def _screened_stretches(
 
 
 def _single_scales(stretches: list[Stretch], welch: Segmenter) -> np.ndarray | None:
-    """How far each channel swings over some seconds, if the signal is large enough for float32."""
+    """How far each channel swings about its line over some seconds, if float32 is worth using."""
     stacks = [stretch.stack for stretch in stretches]
     n_values = sum(math.prod(stack.shape) for stack in stacks)
     if stacks[0].shape[1] < _SINGLE_CHANNELS or n_values < _SINGLE_VALUES:
@@ -101,8 +105,8 @@ def _single_scales(stretches: list[Stretch], welch: Segmenter) -> np.ndarray | N
     for share in (0, 0.5, 1):
         row, start = int(share * (len(stack) - 1)), int(share * (stack.shape[2] - size))
         block = np.asarray(stack[row : row + 1, :, start : start + size])[0, :, :: size // 64 + 1]
-        swings.append(np.subtract(block, block[:, :1], dtype=float).std(axis=1))
-    scales = np.max(swings, axis=0)
+        swings.append((detrended(block) ** 2).mean(axis=1))
+    scales = np.sqrt(np.max(swings, axis=0))
     return scales if scales.all() else None
 
 
@@ -113,7 +117,13 @@ def pool_frequencies(
     segments = Segments(stretches, welch, settings.n_jobs, scales=scales)
     spectra, counts = segments.pool(segments.condition, cross=settings.quadrature)
     rounding = rounding_density(stretches, welch.sfreq) * welch.resolution * welch.n_bins
+    if scales is not None:
+        rounding = np.maximum(rounding, _SINGLE_ROUNDING * scales**2)
     mean = weighted_sum(counts / counts.sum(), spectra.real) * welch.resolution
+    # Without its drift such a channel is flat, and its rounding error must not pass for a source.
+    if (flat := only_trend(stretches, diagonals(mean).sum(axis=0))).any():
+        for matrices in (spectra, mean):
+            matrices[..., flat, :] = matrices[..., flat] = 0
     return from_spectra(spectra, counts, np.maximum(rounding, hidden_rounding(mean)), settings)
 
 

@@ -31,7 +31,8 @@ def _stack_power(stack: np.ndarray, sfreq: float, edges: np.ndarray, window: int
         density = np.einsum("fpsc,fpsc->fsc", coefficients, coefficients)
         return within @ density.reshape(len(freqs), -1)
 
-    segments = Segments([Stretch(stack, np.zeros(n_records, dtype=int))], segmenter)
+    stretch = Stretch(stack, np.zeros(n_records, dtype=int))
+    segments = Segments([stretch], segmenter, trend="constant")
     powers = np.concatenate(list(segments.map(power)), axis=1)
     means = powers.reshape(len(edges), n_records, -1, n_channels).mean(axis=2)
     return means.transpose(1, 2, 0) * segmenter.resolution

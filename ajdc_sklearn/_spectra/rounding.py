@@ -5,6 +5,10 @@ import numpy as np
 from .conditions import Stretch
 
 _PROBE_SAMPLES = 512
+# The rises between samples take fewer values than the samples do, so fewer show their grid.
+_PROBE_RISES = 128
+# A few operations in floating point err by up to this many times the spacing of its numbers.
+_FLOAT_ERRORS = 8
 # On channels of unit power: the variance between which a direction may be rounding noise, and
 # the factor by which the next one must be stronger.
 _FAINTEST, _STRONGEST, _GAP = 1e-12, 1e-6, 300
@@ -22,8 +26,22 @@ def rounding_density(stretches: list[Stretch], sfreq: float) -> np.ndarray:
         : min(n_records, -(-_PROBE_SAMPLES // n_times)), :, start : start + _PROBE_SAMPLES
     ]
     probe = np.array(block.swapaxes(0, 1), dtype=np.float64, order="C").reshape(n_channels, -1)
+    rises = np.sort(np.diff(probe[:, :_PROBE_RISES], axis=1), axis=1)
     probe.sort(axis=1)
-    return np.maximum(_grid_step(probe), _float_step(probe)) ** 2 / 12 / (sfreq / 2)
+    spacing = _float_step(probe)
+    # A drift moves the values off their grid, but only shifts the grid of the rises between them.
+    grids = _grid_step(np.diff(probe)), _grid_step(np.diff(rises), _FLOAT_ERRORS * spacing[:, None])
+    return np.maximum(np.where(grids[0] > 0, *grids), spacing) ** 2 / 12 / (sfreq / 2)
+
+
+def only_trend(stretches: list[Stretch], power: np.ndarray) -> np.ndarray:
+    """Which channels have no more ``power`` than floating point leaves of a straight line."""
+    stack = max((stretch.stack for stretch in stretches), key=lambda s: s.shape[0] * s.shape[2])
+    ends = np.concatenate([stack[:, :, :1], stack[:, :, -1:]], axis=2, dtype=float)
+    # A transform in float64 adds errors of its own, which are of the size of that storage's.
+    is_single = stack.dtype == np.float32
+    resolution = np.finfo(np.float32).eps / 2 if is_single else _FLOAT_ERRORS * np.finfo(float).eps
+    return np.sqrt(power) <= resolution * np.sqrt((ends**2).max(axis=2).mean(axis=0))
 
 
 def hidden_rounding(spectra: np.ndarray) -> np.ndarray:
@@ -53,12 +71,17 @@ def hidden_rounding(spectra: np.ndarray) -> np.ndarray:
     return values[gaps[-1]] * power * white
 
 
-def _grid_step(ordered: np.ndarray) -> np.ndarray:
-    """The step of the even grid that each row lies on, or 0 if it lies on none."""
-    gaps = np.diff(ordered, axis=1)
-    step = np.where(gaps > 0, gaps, np.inf).min(axis=1, keepdims=True)
+def _grid_step(gaps: np.ndarray, error: np.ndarray | float = 0) -> np.ndarray:
+    """The step of the even grid that each row lies on, or 0 if it lies on none.
+
+    ``gaps`` are those between its sorted values, and up to the ``error`` they count as none.
+    """
+    gaps = np.where(gaps > error, gaps, 0)
+    step = np.where(gaps > 0, gaps, np.inf).min(axis=1, keepdims=True, initial=np.inf)
     multiples = gaps / step
-    on_grid = np.abs(multiples - np.round(multiples)).mean(axis=1) < 0.02
+    on_grid = np.abs(multiples - np.round(multiples)).sum(axis=1) < 0.02 * gaps.shape[1]
+    # The values of a steep drift are evenly spaced too, but none is repeated and none skipped.
+    on_grid &= (np.round(multiples) != 1).any(axis=1)
     # Few distinct values mark a trigger or a switched signal, not a rounded one.
     return np.where(on_grid & ((gaps > 0).sum(axis=1) >= 16), step[:, 0], 0.0)
 

@@ -1,6 +1,7 @@
 """The segments of a signal, streamed in chunks, and sums of their products."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -8,8 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._limits import check_size
 from .._signal.lazy import Samples
+from .coefficients import transform_segments
 from .conditions import Stretch
-from .fourier import Segmenter
+from .fourier import Segmenter, Trend
 from .threads import count_threads, map_in_threads
 
 # Values in the segments of one piece, which is transformed at once and should stay in cache.
@@ -42,7 +44,8 @@ class Segments:
     """All segments of some stretches, numbered in order.
 
     With ``scales``, a size for each channel, they are transformed in float32. Their products are
-    always summed in float64.
+    always summed in float64. Each segment loses its ``trend``: for a fit its line, and for spectra
+    that are to equal SciPy's its mean.
 
     Attributes
     ----------
@@ -57,8 +60,9 @@ class Segments:
         n_jobs: int | None = None,
         keep: bool = False,
         scales: np.ndarray | None = None,
+        trend: Trend = "linear",
     ) -> None:
-        self.segmenter, self._scales = segmenter, scales
+        self.segmenter, self._scales, self._trend = segmenter, scales, trend
         self._dtype = np.dtype(float if scales is None else np.float32)
         self.n_channels: int = stretches[0].stack.shape[1]
         self._n_jobs = count_threads(n_jobs)
@@ -107,13 +111,17 @@ class Segments:
         bins = None if bins is None or np.array_equal(bins, each_bin) else bins
         n_bands = len(each_bin if bins is None else bins)
 
-        def products(coefficients: np.ndarray, numbers: slice) -> list[tuple[int, np.ndarray]]:
+        whole_band = not cross and bins is not None and bins.tolist() == [[0, len(each_bin)]]
+
+        def products(coefficients: np.ndarray, numbers: slice) -> list[tuple[Any, np.ndarray]]:
             here = cells[numbers]
             present, sizes = np.unique(here, return_counts=True)
             if not uniform:
                 coefficients = coefficients * factors[numbers, None]
             if len(present) == 1:
                 return [(present[0], multiply(coefficients.astype(float, copy=False), bins))]
+            if whole_band:
+                return _whole_band_products(coefficients, here, present, sizes)
             members = np.split(np.argsort(here, kind="stable"), np.cumsum(sizes)[:-1])
             return [
                 (cell, multiply(coefficients.take(own, axis=2).astype(float, copy=False), bins))
@@ -130,22 +138,24 @@ class Segments:
         for chunk in chunks:
             for cell, product in chunk:
                 sums[cell] += product
-        sums /= counts[:, None, None, None]
+        if (counts != 1).any():
+            sums *= 1 / counts[:, None, None, None]
         if self._scales is not None:
             sums *= np.outer(self._scales, self._scales)
         return sums, counts
 
     def powers(self, filters: np.ndarray | None = None) -> np.ndarray:
         """Each segment's density summed over the bins, per channel or per row of ``filters``."""
-        if filters is not None and self._scales is not None:
-            filters = (filters * self._scales).astype(self._dtype)
+        if filters is not None:
+            scaled = filters if self._scales is None else filters * self._scales
+            columns = scaled.T.astype(self._dtype, order="C")
 
         def power(coefficients: np.ndarray, _: slice) -> np.ndarray:
             rows = coefficients.reshape(-1, self.n_channels)
             if filters is not None:
-                rows = rows @ filters.T
-            parts = rows.reshape(-1, coefficients.shape[2], rows.shape[1])
-            return np.einsum("fsc,fsc->sc", parts, parts)
+                rows = rows @ columns
+            parts = rows.reshape(2 * len(coefficients), -1)
+            return np.einsum("fs,fs->s", parts, parts).reshape(-1, rows.shape[1])
 
         powers = np.concatenate(list(self.map(power))) * self._gain[:, None]
         return powers * self._scales**2 if filters is None and self._scales is not None else powers
@@ -163,7 +173,7 @@ class Segments:
         for stack, records, times, n_segments in chunk.pieces:
             start, stop = stop, stop + n_segments
             block, out = stack[records, :, times], coefficients[:, :, start:stop]
-            self.segmenter.coefficients(block, out, self._scales)
+            transform_segments(self.segmenter, block, out, self._scales, self._trend)
         if self._kept is not None:
             self._kept[chunk.segments.start] = coefficients
         return coefficients
@@ -212,6 +222,26 @@ def _products(coefficients: np.ndarray, bins: np.ndarray | None) -> np.ndarray:
         return rows.swapaxes(1, 2) @ rows
     bands = (coefficients[start:stop].reshape(-1, n_channels) for start, stop in bins)
     return np.stack([rows.T @ rows for rows in bands])
+
+
+def _whole_band_products(
+    coefficients: np.ndarray, cells: np.ndarray, present: np.ndarray, sizes: np.ndarray
+) -> list[tuple[Any, np.ndarray]]:
+    """Z^T Z over all bins, for the cells that are ``present``, of ``sizes`` segments each.
+
+    Each product comes with its cell, or a stack of them with a slice of cells.
+    """
+    n_channels = coefficients.shape[3]
+    by_segment = coefficients.reshape(-1, len(cells), n_channels).swapaxes(0, 1)
+    if (np.diff(cells) < 0).any():
+        by_segment = by_segment[np.argsort(cells, kind="stable")]
+    by_segment = by_segment.astype(float, order="C", copy=False)
+    if (sizes == sizes[0]).all() and present[-1] - present[0] == len(present) - 1:
+        stack = by_segment.reshape(len(present), 1, -1, n_channels)
+        return [(slice(present[0], present[-1] + 1), stack.swapaxes(2, 3) @ stack)]
+    edges = [0, *np.cumsum(sizes).tolist()]
+    parts = (by_segment[start:stop].reshape(-1, n_channels) for start, stop in pairwise(edges))
+    return [(cell, rows.T @ rows) for cell, rows in zip(present.tolist(), parts, strict=True)]
 
 
 def _cross_products(coefficients: np.ndarray, bins: np.ndarray | None) -> np.ndarray:

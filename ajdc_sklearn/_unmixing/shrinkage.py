@@ -6,7 +6,7 @@ cospectra, which the true B diagonalizes too; the sensors' identity matrix is no
 
 import numpy as np
 
-from .._spectra.matrix_set import DiagonalizationSet
+from .._spectra.matrix_set import DiagonalizationSet, time_rows
 from ..ajd._sets import congruence, diagonals, weighted_sum
 
 # Toward its band's mean, for an interval of as many samples as it has rows; and the range. What
@@ -37,11 +37,16 @@ def regularize_rows(
     is_time = members.signature == "time"
     if is_time.any():
         bands, averaging = members.band_means()
-        intervals = matrices[is_time]
+        rows = time_rows(members)
+        intervals = matrices[rows]
         means = weighted_sum(averaging, intervals)
         shares = np.clip(_INTERVAL_SHRINKAGE * n / n_samples[is_time], *_INTERVAL_RANGE)
-        intervals += shares[:, None, None] * (means[bands] - intervals)
-        matrices[is_time] = intervals
+        # (1 - s) C + s M = (1 - s) (C - M) + M, which needs no further array of that size.
+        targets = means if len(means) == 1 else means[bands]
+        intervals -= targets
+        intervals *= 1 - shares[:, None, None]
+        intervals += targets
+        matrices[rows] = intervals
         n_samples[is_time] = np.bincount(bands, n_samples[is_time])[bands]
 
     # The whitened total is the identity.
@@ -54,7 +59,7 @@ def regularize_rows(
     if not counted.any():
         raise ValueError("Every matrix with any weight is zero. Check the band and the mask.")
     matrices = matrices if counted.all() else matrices[counted]
-    matrices /= (power * (1 + shrinkage))[counted, None, None]
+    matrices *= 1 / (power * (1 + shrinkage))[counted, None, None]
     return matrices, np.flatnonzero(counted)
 
 

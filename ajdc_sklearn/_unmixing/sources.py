@@ -55,5 +55,7 @@ def describe_sources(
 
 def source_spectra(unmixing: np.ndarray, spectra: np.ndarray) -> np.ndarray:
     """diag(B C B^T) for ``(n_conditions, n_freqs, n, n)``, as (conditions, sources, freqs)."""
-    products = (spectra.reshape(-1, spectra.shape[3]) @ unmixing.T).reshape(*spectra.shape[:3], -1)
-    return np.maximum(np.einsum("kfcs,cs->ksf", products, unmixing.T.copy()), 0)
+    n_conditions, n_freqs, n, _ = spectra.shape
+    products = (unmixing @ spectra.reshape(-1, n).T).reshape(len(unmixing), -1, n)
+    powers = (products @ unmixing[:, :, None]).reshape(-1, n_conditions, n_freqs)
+    return np.maximum(powers.swapaxes(0, 1), 0, order="C")

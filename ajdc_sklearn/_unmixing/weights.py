@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._spectra.matrix_set import DiagonalizationSet
+from .._spectra.matrix_set import DiagonalizationSet, time_rows
 from ..ajd._sets import diagonals, weighted_sum
 from .subspace import channel_scales
 
@@ -92,7 +92,7 @@ class Weighting:
         bands, averaging = members.band_means()
         values = np.empty(len(members))
         values[own] = non_diagonality(members.matrices[own], scales)
-        means = weighted_sum(averaging, members.matrices[~own])
+        means = weighted_sum(averaging, members.matrices[time_rows(members)])
         values[~own] = non_diagonality(means, scales)[bands]
         return values
 

@@ -106,7 +106,9 @@ def test_spectra_and_explained_variance_follow_appendix_d(mixture):
         filters = [np.outer(a, b) for a, b in zip(ajdc.mixing_.T, ajdc.components_, strict=True)]
         return np.array([np.trace(f @ covariance @ f.T) for f in filters]) / np.trace(covariance)
 
-    spectra = signal.welch(ajdc.transform(mixture.X).T, 128, nperseg=128)[1][:, 1:41]
+    spectra = signal.welch(ajdc.transform(mixture.X).T, 128, nperseg=128, detrend="linear")[1][
+        :, 1:41
+    ]
     assert_close(ajdc.spectra_, spectra)
     assert_close(ajdc.spectra_.sum(axis=1), np.ones(6))
     assert_close(ajdc.explained_variance_ratio_, shares(cospectra.sum(axis=0)))

@@ -50,7 +50,8 @@ def test_records_of_unequal_length_are_pooled_by_segment():
     records = [rng.normal(size=(3, 128)), rng.normal(size=(3, 256 + 10))]
     cospectra = CospectraTransformer(128, signatures="frequency").fit_transform(records)
     short, long = map(scipy_band_cospectra, records)
-    assert_close(np.asarray(cospectra), [short, long])
+    expected = [scipy_band_cospectra(record, detrend="constant") for record in records]
+    assert_close(np.asarray(cospectra), expected)
     assert_close(cospectra.diagonalization_set.matrices, (short + 3 * long) / 4)
 
 
@@ -71,7 +72,9 @@ def test_indexing_by_epoch(epoched):
 def test_reduced_cospectra_are_those_of_the_whitened_signal(mixture):
     reducer = SubspaceReducer(5)
     reduced = reducer.fit_transform(CospectraTransformer(128).fit_transform(mixture.X))
-    assert_close(reduced[0], scipy_band_cospectra(reducer.whitener_ @ mixture.X.T))
+    assert_close(
+        reduced[0], scipy_band_cospectra(reducer.whitener_ @ mixture.X.T, detrend="constant")
+    )
 
 
 def test_pooling_neither_copies_the_signal_nor_holds_every_epochs_cospectra():
@@ -88,7 +91,9 @@ def test_an_interval_holds_the_power_of_its_band():
     X = np.random.default_rng(0).normal(size=(4 * 64, 3))
     members = CospectraTransformer(128, signatures="time").fit_transform(X).diagonalization_set
     for matrix, interval in zip(members.matrices, X.reshape(4, 64, 3), strict=True):
-        freqs, cross = scipy_cross_spectra(interval.T, 128, window=("tukey", 0.25), nperseg=64)
+        freqs, cross = scipy_cross_spectra(
+            interval.T, 128, window=("tukey", 0.25), nperseg=64, detrend="linear"
+        )
         assert_close(matrix, 2 * cross.real[(freqs >= 1) & (freqs <= 40)].sum(axis=0))
 
 
@@ -112,7 +117,8 @@ def test_a_tone_lands_in_its_band_and_interval():
 def test_a_recording_with_a_bad_stretch_is_still_one_epoch(mixture):
     raw = mne.io.RawArray(mixture.X.T, mne.create_info(6, 128, "eeg"), verbose="error")
     raw.set_annotations(mne.Annotations([10], [10], ["BAD_move"]))
-    halves = [scipy_band_cospectra(part.T) for part in (mixture.X[:1280], mixture.X[2560:])]
+    parts = mixture.X[:1280], mixture.X[2560:]
+    halves = [scipy_band_cospectra(part.T, detrend="constant") for part in parts]
     assert_close(np.asarray(CospectraTransformer().fit_transform(raw)), [np.mean(halves, axis=0)])
 
 

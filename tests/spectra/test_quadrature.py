@@ -14,7 +14,9 @@ def test_cross_and_quadrature_spectra_match_scipy(epoched, window):
     assert_close(cospectra.cross_spectra(), expected)
     assert_close(cospectra.quadrature_spectra(), expected.imag)
     members = cospectra.diagonalization_set
-    assert_close(members.matrices[members.signature == "quadrature"], expected.imag.mean(axis=0))
+    welch = {"nperseg": 128 * window, "detrend": "linear"}
+    pooled = np.mean([scipy_cross_spectra(e, 128, **welch)[1] for e in epoched.X], axis=0)
+    assert_close(members.matrices[members.signature == "quadrature"], pooled.imag)
 
 
 @pytest.mark.parametrize("solver", ["ffdiag", "uwedge", "jacobi"])

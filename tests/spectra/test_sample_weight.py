@@ -44,7 +44,7 @@ def test_zeros_cut_a_recording(mixture):
 
 def test_a_segment_takes_the_mean_weight_of_its_samples(mixture):
     weights = np.linspace(1, 9, len(mixture.X))
-    power = spectrogram(mixture.X[:, 0], 128, "hann", 128, 64)[2][1:41]
+    power = spectrogram(mixture.X[:, 0], 128, "hann", 128, 64, detrend="linear")[2][1:41]
     means = [weights[64 * index :][:128].mean() for index in range(power.shape[1])]
     found = matrices(mixture.X, None, "frequency", sample_weight=weights)
     assert np.array_equal(weights, np.linspace(1, 9, len(mixture.X)))

@@ -3,6 +3,7 @@ import os
 import pickle
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from sklearn.pipeline import make_pipeline
 
 import ajdc_sklearn as aj
 from ajdc_sklearn import AJDC, ArtifactRemover, load, save
+from ajdc_sklearn._spectra import intervals, pooling
+from ajdc_sklearn._spectra.segments import Segments
 from ajdc_sklearn._storage import migrations, schema
 
 from ..models.examples import (
@@ -247,8 +250,13 @@ def test_arguments_keep_their_type_and_layout(value, path):
     assert np.size(value) == 0 or np.asarray(value).strides == np.asarray(loaded).strides
 
 
-def test_partial_fit_goes_on_from_a_version_1_file():
-    """The kept filters are those that the release reached with the same chunk, nearly as now."""
+def test_partial_fit_goes_on_from_a_version_1_file(monkeypatch):
+    """The kept filters are those that the release reached with the same chunk, nearly as now.
+
+    Its segments lost their mean and not their line, so the comparison is made on those terms.
+    """
+    for module in pooling, intervals:
+        monkeypatch.setattr(module, "Segments", partial(Segments, trend="constant"))
     model = load(FOLDER / "v1/stream.ajdc")
     expected, before = np.load(FOLDER / "released/stream_continued.npy"), model.components_
     alone = clone(model).set_params(quadrature=False).fit(X[500:]).components_
