@@ -1,4 +1,4 @@
-"""What a compiled kernel would gain: the passes of a fit that BLAS does not run, fused by Numba."""
+"""What a compiled kernel would gain: the passes over the samples outside BLAS, fused by Numba."""
 
 import numba
 import numpy as np
@@ -6,26 +6,19 @@ from threadpoolctl import threadpool_limits
 
 from ajdc_sklearn import AJDC
 from ajdc_sklearn._signal import screening
-from ajdc_sklearn._spectra import fourier
+from ajdc_sklearn._spectra import coefficients
 
 from .report import race
 from .speed import runs
 
 
 @numba.njit(fastmath=True)
-def _folded(block, gains, length, hop):
-    count, half, n = (len(block) - length) // hop + 1, length // 2, block.shape[1]
-    sums = np.empty((count, half + 1, n), np.float32)
-    differences = np.empty((count, half, n), np.float32)
-    for k in range(count):
-        for c in range(n):
-            sums[k, 0, c] = (block[k * hop, c] - block[0, c]) * gains[c]
-        for t in range(1, half + 1):
-            early, late = block[k * hop + t], block[k * hop + length - t]
-            for c in range(n):
-                sums[k, t, c] = (early[c] + late[c] - 2 * block[0, c]) * gains[c]
-                differences[k, t - 1, c] = (early[c] - late[c]) * gains[c]
-    return sums, differences
+def _levelled(block, gains):
+    result = np.empty(block.shape, np.float32)
+    for t in range(len(block)):
+        for c in range(block.shape[1]):
+            result[t, c] = (block[t, c] - block[0, c]) * gains[c]
+    return result
 
 
 @numba.njit(fastmath=True)
@@ -41,20 +34,15 @@ def _block_ranges(X, size):
     return ranges
 
 
-def _coefficients(self, block, out, scales):
-    halves = _folded(np.ascontiguousarray(block[0].T), 1 / scales, self.length, self.hop)
-    for part, (rows, half) in enumerate(
-        zip(fourier._dft_rows(self, out.dtype), halves, strict=True)
-    ):
-        np.matmul(rows, half, out=out[:, part].swapaxes(0, 1))
-
-
 def main() -> None:
-    X, plain = runs(3)[0], (fourier.Segmenter.coefficients, screening._ranges)
-    fused = _coefficients, lambda stack, size: _block_ranges(stack[0].T, size)[None]
+    X, plain = runs(3)[0], (coefficients._levelled, screening._ranges)
+    fused = (
+        lambda block, scales, _: _levelled(block[0], 1 / scales)[None],
+        lambda stack, size: _block_ranges(stack[0].T, size)[None],
+    )
 
     def fit(kernels: tuple) -> np.ndarray:
-        fourier.Segmenter.coefficients, screening._ranges = kernels
+        coefficients._levelled, screening._ranges = kernels
         return AJDC(160).fit(X).spectra_
 
     fit(fused)

@@ -1,4 +1,4 @@
-"""Held-out quality against time on real people, for us, the first release and the peers.
+"""Held-out quality against time on real people, for us, the last release and the peers.
 
 Each method is fitted to runs 04 and 08 of a person, and scored on run 12. The peers take hours
 for everyone, so ``--people`` sets how many they get, and ``--cache`` keeps their results.
@@ -10,7 +10,7 @@ import subprocess
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,6 +20,7 @@ import mne
 import numpy as np
 from joblib import Memory
 from matplotlib.figure import Figure
+from scipy.signal import resample_poly
 from threadpoolctl import threadpool_limits
 
 from ajdc_sklearn import AJDC
@@ -30,7 +31,24 @@ from .peer_cleaners import iclabel
 from .recordings import DATA, MONTAGE, MOTOR_PEOPLE, band_pass, read_eegmmidb
 from .report import information_reduction, print_table, race
 
-ROOT, RELEASE = Path(__file__).parents[1], "1f65bf9"
+ROOT, RELEASE = Path(__file__).parents[1], "2c0e7a1"
+# The cleaner's unmixer for 64 channels.
+FOR_CLEANING = {"n_components": 48, "time_weight": 0.8, "max_intervals": None}
+# Channels, hertz, seconds, the arguments of AJDC, and the number of recordings.
+FITS = [
+    (8, 160, 60, {}, 6),
+    (22, 160, 60, {}, 6),
+    (64, 160, 240, {}, 6),
+    (128, 160, 240, {}, 3),
+    (256, 160, 240, {}, 2),
+    (64, 500, 240, {}, 2),
+    (64, 2000, 240, {}, 1),
+    (64, 160, 240, {"signatures": "frequency"}, 6),
+    (64, 160, 120, FOR_CLEANING, 6),
+    (64, 1000, 240, FOR_CLEANING, 2),
+]
+# Channels and samples.
+EPOCHS = [(8, 160), (22, 160), (22, 480), (64, 160), (64, 480)]
 # Each method, and the limits on its iterations. The last is its default.
 BUDGETS = {
     "FastICA": (peers.fastica, (3, 10, 40, 200)),
@@ -51,11 +69,12 @@ def runs(person: int) -> tuple[np.ndarray, np.ndarray]:
     return np.ascontiguousarray(np.vstack([passed(4), passed(8)])), passed(12)
 
 
-def first_release(folder: str) -> ModuleType:
+def last_release(folder: str) -> ModuleType:
+    """The package as it was released, unpacked into ``folder`` and imported beside this one."""
     archive = subprocess.check_output(["git", "archive", RELEASE, "ajdc_sklearn"], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    spec = importlib.util.spec_from_file_location("first", f"{folder}/ajdc_sklearn/__init__.py")
-    sys.modules["first"] = module = importlib.util.module_from_spec(spec)
+    spec = importlib.util.spec_from_file_location("released", f"{folder}/ajdc_sklearn/__init__.py")
+    sys.modules["released"] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
 
@@ -64,29 +83,72 @@ def fitted(make: Callable, X: np.ndarray, **arguments: object) -> np.ndarray:
     return make(160, **arguments).fit(X).components_
 
 
-def against_the_release() -> None:
+def montage(person: int, n_channels: int) -> tuple[np.ndarray, ...]:
+    """The two parts of :func:`runs` for some of a person's channels. Beyond 64 channels, those of
+    the next people are mixed in, by the same rotation in both parts."""
+    if n_channels <= 64:
+        picks = np.linspace(0, 63, n_channels).round().astype(int)
+        return tuple(np.ascontiguousarray(part[:, picks]) for part in runs(person))
+    people = np.roll(MOTOR_PEOPLE, -MOTOR_PEOPLE.index(person))[: n_channels // 64].tolist()
+    rotation = np.linalg.qr(np.random.default_rng(person).normal(size=(n_channels, n_channels)))[0]
+    return tuple(np.hstack(parts) @ rotation for parts in zip(*map(runs, people), strict=True))
+
+
+def at_rate(X: np.ndarray, sfreq: int) -> np.ndarray:
+    """Resampled, with 1 uV of amplifier noise, and in MNE's order in memory."""
+    if sfreq == 160:
+        return X
+    samples = resample_poly(X.T, sfreq, 160, axis=1, window=("kaiser", 10))
+    return np.add(samples, 1e-6 * np.random.default_rng(0).normal(size=samples.shape), order="C").T
+
+
+def fits_against(release: ModuleType) -> Iterator[list[object]]:
+    """On the last people, since the solver's settings were chosen on the first six. A fit that
+    keeps fewer sources than channels has no figure in bits."""
+    for n_channels, sfreq, seconds, arguments, n_recordings in FITS:
+        ratios, times, gains = [], [], []
+        # The people of one dense montage are in no other.
+        for person in MOTOR_PEOPLE[:: max(1, n_channels // 64)][-n_recordings:]:
+            X, held_out = montage(person, n_channels)
+            X = at_rate(X[: 160 * seconds], sfreq)
+            work = {
+                name: partial(make(sfreq, **arguments).fit, X)
+                for name, make in (("now", AJDC), ("release", release.AJDC))
+            }
+            (now, new), (then, old) = race(work, rounds=2 if X.size < 3e6 else 1).values()
+            ratios.append(then / now)
+            times.append(now)
+            if new.n_components_ == old.n_components_ == n_channels:
+                # What the new sources remove beyond the old ones.
+                change = new.components_ @ old.mixing_
+                gains.append(information_reduction(change, (old.components_ @ held_out.T).T))
+        error = f" ± {np.std(gains, ddof=1) / np.sqrt(len(gains)):.2f}" if len(gains) > 1 else ""
+        kind = "the cleaner's" if arguments is FOR_CLEANING else "frequency only"
+        yield [
+            f"{n_channels} channels, {sfreq} Hz, {seconds} s",
+            kind if arguments else "default",
+            n_recordings,
+            f"{1e3 * np.median(times):.0f}",
+            f"{np.median(ratios):.2f}",
+            f"{np.mean(gains):+.2f}{error}" if gains else "",
+        ]
+
+
+def epochs_against(release: ModuleType) -> None:
     rows = []
-    with TemporaryDirectory() as folder:
-        makers = {"now": AJDC, "release": first_release(folder).AJDC}
-        for n, seconds in (64, 244), (22, 60), (8, 60):
-            results = []
-            for X, held_out in map(runs, MOTOR_PEOPLE):
-                picks = np.linspace(0, 63, n).round().astype(int)
-                X = np.ascontiguousarray(X[: 160 * seconds, picks])
-                found = race({k: partial(fitted, make, X) for k, make in makers.items()}, rounds=3)
-                results.append(
-                    [(t, information_reduction(B, held_out[:, picks])) for t, B in found.values()]
-                )
-            (now, bits), (then, old_bits) = np.mean(results, axis=0)
-            rows.append(
-                [
-                    f"{n} channels, {seconds} s",
-                    f"{1e3 * now:.0f}",
-                    f"{then / now:.2f}",
-                    f"{bits - old_bits:+.2f}",
-                ]
-            )
-    print_table(["Data", "Milliseconds", "Times faster", "Held-out bits"], rows)
+    for n_channels, n_times in EPOCHS:
+        X, held_out = montage(MOTOR_PEOPLE[0], n_channels)
+        epoch = np.ascontiguousarray(held_out[:n_times].T)[None]
+        new, old = AJDC(160).fit(X), release.AJDC(160).fit(X)
+        work = {
+            "now": partial(new.transform, epoch),
+            "release": partial(old.transform, epoch),
+            "product": partial(np.matmul, new.components_, epoch),
+        }
+        now, then, product = (1e6 * seconds for seconds, _ in race(work, rounds=2).values())
+        shape = f"{n_channels} channels, {n_times} samples"
+        rows.append([shape, f"{now:.0f}", f"{product:.0f}", f"{then / now:.1f}"])
+    print_table(["Epoch", "Microseconds", "Of those, the product B X", "Times faster"], rows)
 
 
 def measure(name: str, budget: int, person: int) -> tuple[float, float, float, float]:
@@ -185,7 +247,7 @@ def whole_command(people: int) -> None:
 
 
 def main() -> None:
-    parts = ["release", "peers", "command"]
+    parts = ["release", "epoch", "peers", "command"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", default=parts, choices=parts)
     parser.add_argument("--peers", nargs="+", default=list(BUDGETS), choices=BUDGETS)
@@ -194,9 +256,19 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")  # A peer that stops short shows it in its quality.
     mne.set_log_level("error")
-    with threadpool_limits(1):
+    with threadpool_limits(1), TemporaryDirectory() as folder:
         if "release" in arguments.parts:
-            against_the_release()
+            header = [
+                "Data",
+                "Settings",
+                "Recordings",
+                "Milliseconds",
+                "Times faster",
+                "Held-out bits",
+            ]
+            print_table(header, fits_against(last_release(folder)))
+        if "epoch" in arguments.parts:
+            epochs_against(last_release(folder))
         if "peers" in arguments.parts:
             against_the_peers(arguments.peers, arguments.people, arguments.cache)
         if "command" in arguments.parts:
