@@ -17,6 +17,8 @@ from .triggers import trigger_events
 _TYPES = ("Stimulus", "Response", "Comment", "New Segment", "Bad Interval", "Time 0", "SyncStatus")
 _WRITTEN_ANEW = ("common infos", "binary infos", "ascii infos", "channel infos", "marker infos")
 _ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
+# A length within this many samples of a whole number is whole, but for rounding.
+_ROUNDING_SAMPLES = 1e-6
 _SOFTWARE_FILTERS = "S o f t w a r e  F i l t e r s"
 
 
@@ -38,27 +40,34 @@ def write_brainvision(recording: Recording, path: Path) -> None:
     sections = read_sections(original, recording.encoding) if original and original.exists() else {}
     lines = ["Brain Vision Data Exchange Marker File, Version 1.0", *common, "", "[Marker Infos]"]
     lines += [f"Mk{n}={marker}" for n, marker in _markers(recording, sections).items()]
-    markers.write_text("\n".join(lines + _further(sections)) + "\n", "utf-8")
+    markers.write_text("\n".join(lines + _further_sections(sections)) + "\n", "utf-8")
 
 
 def holds_positions(recording: Recording) -> bool:
-    """Whether every electrode has one. MNE would not take one without for EEG."""
+    """Whether the header can state positions: only if every electrode has one.
+
+    MNE would not read an electrode without a position as EEG.
+    """
     is_electrode = np.isin(recording.raw.get_channel_types(), _ELECTRODE_TYPES)
     return bool(is_electrode.any() and recording.positions()[is_electrode].any(axis=1).all())
 
 
 def holds_filters(recording: Recording) -> bool:
-    """Their table is read by counting blanks, which a name must not begin or end with."""
+    """Whether the header can state filters: only if no name begins or ends with a space.
+
+    Readers find the columns of the table of filters by counting spaces.
+    """
     return all(name == name.strip() for name in recording.raw.ch_names)
 
 
-def _further(sections: dict[str, str]) -> list[str]:
-    """Those that are not written anew. The comment comes last, since it has no end."""
+def _further_sections(sections: dict[str, str]) -> list[str]:
+    """The lines of the sections that are copied. The comment comes last, since it has no end."""
     names = sorted((name for name in sections if name not in _WRITTEN_ANEW), key="comment".__eq__)
     return [line for name in names for line in ("", sections[name].rstrip())]
 
 
 def _header(recording: Recording, source: dict[str, str]) -> list[str]:
+    """The lines of the header after the file names. ``source`` holds the old header's sections."""
     raw, changes = recording.raw, recording.changes
     lines = ["DataFormat=BINARY", "DataOrientation=MULTIPLEXED"]
     lines += [
@@ -70,7 +79,7 @@ def _header(recording: Recording, source: dict[str, str]) -> list[str]:
         key, _, value = line.partition("=")
         is_length = key == "SegmentDataPoints" and value.strip().isdecimal()
         length = int(value) * recording.rate_ratio() if is_length else 0
-        if abs(length - round(length)) > 1e-6:
+        if abs(length - round(length)) > _ROUNDING_SAMPLES:
             raise ValueError(
                 f"The file's segments would have {length:g} samples each. Choose a --resample that "
                 "makes this a whole number, or write another format."
@@ -92,7 +101,7 @@ def _header(recording: Recording, source: dict[str, str]) -> list[str]:
     is_outdated = changes.filtered or (source and recording.rate_ratio() < 1)
     if (is_outdated or (not source and recording.band())) and holds_filters(recording):
         further["comment"] = _with_filters(recording, further.get("comment", ""))
-    return lines + _further(further)
+    return lines + _further_sections(further)
 
 
 def _unit(recording: Recording, name: str) -> str:
@@ -153,7 +162,11 @@ def _at_new_rate(fields: list[str], recording: Recording) -> str:
 
 
 def _from_annotations(recording: Recording, indices: list[int], is_first: bool) -> list[str]:
-    """If these come first in their file, MNE would take a new segment at its top for the start."""
+    """Markers for the annotations with these indices.
+
+    ``is_first`` says that no marker precedes them. The first marker of a file is never written as a
+    "New Segment" for a join, which MNE would take for the start of the recording.
+    """
     raw, onsets = recording.raw, recording.onsets()
     markers: list[str] = []
     sfreq, n_times = raw.info["sfreq"], int(raw.n_times)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 # EOG is left among the EEG: it shares the reference and helps to separate the eyes.
-_NAMES = {
+_WORDS_BY_TYPE = {
     "stim": r"markers?|mark|mrk|triggers?|trig|trg|events?|stim|sti|stimulus|status|annotations?",
     "ecg": r"ecg|ekg",
     "emg": r"emg|chin[lrz]?|[lr]?legs?|arms?|submental|mentalis|masseter|tibialis|tib|lat|rat",
@@ -18,7 +18,9 @@ _NAMES = {
     r"nasal|cannula|therm|thermistor|pleth|pulse|position|photic|light|sound|mic|dc|cq|eq|pow|hsi|"
     r"interpolated|validation|impedance|analog|digital|delta|theta|alpha|beta|gamma",
 }
+# A site of the 10-5 system, such as Fp1, FCz or CPP3h.
 _SITE = r"(?:fp|af[fp]?|f[fct]?[ct]?|c[cpb]?p?|t[tp]?p?|p[po]?o?|oi?|[inam])(?:z|\d\d?h?)"
+# A site with any suffix, as in "C3-A2", or a name that says EEG, RAW or EOG.
 _ELECTRODE = re.compile(
     rf"\W*{_SITE}\.*(?:[-:_ ].*)?|(?:eeg|raw)(?![a-z]).*|.*eog.*", re.IGNORECASE
 )
@@ -39,19 +41,22 @@ def has_word(name: str, words: str) -> bool:
 
 
 def type_by_name(name: str) -> str | None:
-    return next((kind for kind, words in _NAMES.items() if has_word(name, words)), None)
+    """The MNE channel type that a name implies, or None if it does not speak against EEG."""
+    return next((kind for kind, words in _WORDS_BY_TYPE.items() if has_word(name, words)), None)
 
 
 def names_an_electrode(name: str) -> bool:
+    """Whether a name is that of an EEG or EOG electrode."""
     return _ELECTRODE.fullmatch(name) is not None
 
 
 def names_a_spare_input(name: str) -> bool:
+    """Whether a name is that of an additional input of the amplifier, such as EXG1."""
     return has_word(name, "|".join(_SPARE_INPUTS))
 
 
 def family_of(name: str) -> str:
-    """What the names of channels that differ only in their number have in common."""
+    """The name with 0 for each number, so that E1 and E128 are of one family."""
     return re.sub(r"\d+", "0", name)
 
 
@@ -67,3 +72,8 @@ def are_contacts(names: Sequence[str]) -> np.ndarray:
         for target in counts
     }
     return np.array([is_target[target] for target in targets], dtype=bool)
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names for a message. They are quoted, since a name may hold spaces or commas."""
+    return ", ".join(repr(str(name)) for name in names)

@@ -4,6 +4,7 @@ MNE's reader misplaces events after a pause, rings on slow marker channels, cuts
 to whole numbers and knows few units. So this one reads the records itself.
 """
 
+import math
 import re
 import warnings
 from contextlib import suppress
@@ -17,22 +18,47 @@ from scipy import signal as sp
 
 from .._types import Info
 from .channel_names import type_by_name
-from .edf_file import EdfFile, Fields, holds_notes, number, open_edf, to_integers
+from .edf_file import (
+    BDF_WIDTH,
+    EdfFile,
+    Fields,
+    holds_annotations,
+    is_discontinuous,
+    is_plus,
+    number,
+    open_edf,
+    ranges_of,
+    to_integers,
+)
 from .lazy_raw import LazyRaw
 from .recording import BLOCK_SIZE, GAP, PER_VOLT, ReadOptions, Recording, Unit, distinct, read_unit
+from .table_events import Event
 from .triggers import STATUS_CODES
 
-_NOTE = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\0]*)")
+# EDF+ spells annotations as: onset, byte 21 and a duration if any, then texts between bytes 20.
+_ANNOTATION_LIST = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\0]*)")
 # A filter is spelled in many ways: "HP:0.5Hz", "hp 0,5", "HighPass: 10 s" or "LP=1kHz".
 _FILTER = r"(?<![a-z])(?:{})[\s:=]*(\d*[.,]?\d+(?:e-?\d+)?)\.?\s*(khz|s(?:ec)?(?![a-z]))?"
-_HIGHPASS, _LOWPASS = "hpf?|high.?pass|low.?cut|lff|tc", "lpf?|low.?pass|high.?cut|hff"
+_HIGHPASS = "hpf?|high.?pass|low.?cut|lff|tc"
+_LOWPASS = "lpf?|low.?pass|high.?cut|hff"
 # A voltage that is sampled slower than this is a trend, whose values are held.
-_SLOWEST_WAVE = 20
+_SLOWEST_WAVE_HZ = 20
+# The interpolation reaches 10 samples to either side, so this many more are read around a block.
+_MARGIN_SAMPLES = 12
+# A stimulus code is rounded if it is within one digital step, and this much, of a whole number.
+_CODE_TOLERANCE = 0.25
+# An onset this many seconds before the start of a record is at its start, but for rounding.
+_ROUNDING_SECONDS = 1e-9
+# The two-digit years from this one on are in the 1900s.
+_FIRST_YEAR = 85
+# MNE's codes for the sexes in an EDF+ header.
+SEX_CODES = {"M": 1, "F": 2}
 MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
 _EDF = (".edf", ".bdf")
 
 
 def read_edf(path: Path, options: ReadOptions) -> Recording:
+    """Open a file as a lazy Raw, in which every channel has the rate of the fastest."""
     file = open_edf(path)
     signals, n_records = [file.signals[index] for index in file.channels], file.n_records
     duration = number(file.fields["duration"])
@@ -52,29 +78,32 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     ]
     info = mne.create_info(names, size / duration, types)
     raw = LazyRaw(info, n_records * size, partial(_read_samples, file, n_records, units, types))
-    starts, notes = _read_notes(file, options.encoding)
-    _describe(raw.info, file.fields, [s for s in signals if not type_by_name(s["label"])])
+    record_starts, events = _read_annotations(file, options.encoding)
+    eeg_signals = [signal for signal in signals if not type_by_name(signal["label"])]
+    _set_passband(raw.info, eeg_signals)
+    raw.info["subject_info"] = _read_subject(file.fields) or None
+    offset = record_starts[0] if len(record_starts) else 0
     if (start := read_start(file.fields)) is not None:
-        raw.set_meas_date(start + timedelta(seconds=starts[0] if len(starts) else 0))
-    if len(starts) != n_records or file.fields["kind"][3:5] != "+D":
-        starts = (starts[0] if len(starts) else 0) + duration * np.arange(n_records)
-    raw.set_annotations(_on_samples(notes, starts, duration, size, names))
+        raw.set_meas_date(start + timedelta(seconds=offset))
+    if len(record_starts) != n_records or not is_discontinuous(file.fields):
+        record_starts = offset + duration * np.arange(n_records)
+    raw.set_annotations(_without_pauses(events, record_starts, duration, size, names))
 
     extras: dict[str, tuple[str, ...]] = {}
     if min(sizes) < size:
         extras["the slower rates of some channels, which now have the highest"] = _EDF
     if has_status(file):
         extras["the amplifier's bits of Status"] = (".bdf",)
-    rates = {name: own / duration for name, own in zip(names, sizes, strict=True)}
+    rates = {name: n_samples / duration for name, n_samples in zip(names, sizes, strict=True)}
     return Recording(raw, dict(zip(names, units, strict=True)), extras=extras, rates=rates)
 
 
 def read_start(fields: Fields) -> datetime | None:
-    """To the second. An anonymous date reads as 1985."""
+    """The start of the recording to the second, or None. An anonymized date reads as 1985."""
     with suppress(ValueError):
         day, month, year, *time = map(int, re.findall(r"\d+", f"{fields['date']} {fields['time']}"))
         full = re.match(r"Startdate \d\d-\w{3}-(\d{4})", fields["recording"])
-        year = int(full[1]) if full else year + (1900 if year >= 85 else 2000)
+        year = int(full[1]) if full else year + (1900 if year >= _FIRST_YEAR else 2000)
         hour, minute, second = time
         return datetime(year, month, day, hour, minute, second, tzinfo=timezone.utc)
     return None
@@ -83,7 +112,7 @@ def read_start(fields: Fields) -> datetime | None:
 def first_offset(file: EdfFile) -> str:
     """The part of a second by which the first record follows the header's time."""
     for signal, content in zip(file.signals, file.read(0, 1), strict=True):
-        if holds_notes(signal) and (found := _NOTE.match(content.tobytes())):
+        if holds_annotations(signal) and (found := _ANNOTATION_LIST.match(content.tobytes())):
             return found[1].decode()
     return "0"
 
@@ -91,131 +120,187 @@ def first_offset(file: EdfFile) -> str:
 def is_interpolated(signal: Fields, duration: float) -> bool:
     """Whether a slow channel is a wave. The values of markers and trends are held instead."""
     is_voltage = read_unit(signal["unit"]).label in PER_VOLT
-    is_fast = int(signal["samples"]) / duration >= _SLOWEST_WAVE
+    is_fast = int(signal["samples"]) / duration >= _SLOWEST_WAVE_HZ
     return is_voltage and is_fast and type_by_name(signal["label"]) != "stim"
 
 
 def has_status(file: EdfFile) -> bool:
+    """Whether a file has BioSemi's Status channel, whose upper bits report on the amplifier."""
     return any(_is_status(file, signal) for signal in file.signals)
 
 
 def _is_status(file: EdfFile, signal: Fields) -> bool:
-    return file.width == 3 and signal["label"].lower() == "status"
+    return file.width == BDF_WIDTH and signal["label"].lower() == "status"
 
 
 def _read_samples(
     file: EdfFile, n_records: int, units: list[Unit], types: list[str], start: int, stop: int
 ) -> np.ndarray:
+    """All channels from sample ``start`` to ``stop``, in MNE's units and at the highest rate."""
     channels, sizes = file.channels, file.sizes
-    size, duration = max(sizes[index] for index in channels), number(file.fields["duration"])
-    slowest = min(sizes[index] for index in channels)
-    # An interpolation reaches ten samples to either side.
-    margin = -(-12 // max(slowest, int(_SLOWEST_WAVE * duration), 1)) if slowest < size else 0
-    first, last = max(0, start // size - margin), min(n_records, -(-stop // size) + margin)
-    contents, times = file.read(first, last), slice(start - first * size, stop - first * size)
+    duration = number(file.fields["duration"])
+    size = max(sizes[index] for index in channels)
+    smallest_size = min(sizes[index] for index in channels)
+    margin = 0  # in records
+    if smallest_size < size:
+        smallest_interpolated = max(smallest_size, int(_SLOWEST_WAVE_HZ * duration), 1)
+        margin = math.ceil(_MARGIN_SAMPLES / smallest_interpolated)
+    first = max(0, start // size - margin)
+    last = min(n_records, math.ceil(stop / size) + margin)
+    contents = file.read(first, last)
+    wanted = slice(start - first * size, stop - first * size)
+
     result = np.empty((len(channels), stop - start))
     for row, index in enumerate(channels):
-        signal, digits = file.signals[index], to_integers(contents[index], file.width)
-        low, high, least, most = (number(signal[key]) for key in ("low", "high", "least", "most"))
-        step = (high - low) / (most - least) if most != least and high != low else 1.0
-        values = digits * (step / units[row].scale)
-        values += (low - least * step) / units[row].scale
+        signal, scale = file.signals[index], units[row].scale
+        integers = to_integers(contents[index], file.width)
+        values = _physical_values(integers, signal, scale, is_stim=types[row] == "stim")
         if _is_status(file, signal):
-            values = digits % STATUS_CODES
-        elif types[row] == "stim":
-            whole = np.rint(values)
-            values = np.where(np.abs(values - whole) <= min(abs(step), 0.25), whole, values)
+            values = integers % STATUS_CODES
         if sizes[index] < size:
             if is_interpolated(signal, duration):
-                level = (low + high) / 2 / units[row].scale
-                values = (
-                    sp.resample_poly(values - level, size, sizes[index], padtype="edge") + level
-                )
+                values = _interpolated(values, signal, scale, size)
             else:
-                values = values[np.arange((last - first) * size) * sizes[index] // size]
-        result[row] = values[times]
+                latest_sample = np.arange((last - first) * size) * sizes[index] // size
+                values = values[latest_sample]
+        result[row] = values[wanted]
     return result
 
 
-def _read_notes(file: EdfFile, encoding: str | None) -> tuple[np.ndarray, list[tuple]]:
-    """The time at which each record starts, and the rows (onset, duration, text)."""
-    holders = [index for index, signal in enumerate(file.signals) if holds_notes(signal)]
-    starts, notes, n_records = [], [], file.n_records if holders else 0
-    step = max(1, 4 * BLOCK_SIZE // sum(file.sizes))
-    for first in range(0, n_records, step):
-        contents = file.read(first, min(first + step, n_records))
+def _physical_values(
+    integers: np.ndarray, signal: Fields, scale: float, is_stim: bool
+) -> np.ndarray:
+    """``(physical_min + (integer - digital_min) * step) / scale``, with stimulus codes rounded."""
+    physical_min, physical_max, digital_min, digital_max = ranges_of(signal)
+    step = 1.0
+    if digital_max != digital_min and physical_max != physical_min:
+        step = (physical_max - physical_min) / (digital_max - digital_min)
+    values = integers * (step / scale)
+    values += (physical_min - digital_min * step) / scale
+    if not is_stim:
+        return values
+    whole = np.rint(values)
+    return np.where(np.abs(values - whole) <= min(abs(step), _CODE_TOLERANCE), whole, values)
+
+
+def _interpolated(values: np.ndarray, signal: Fields, scale: float, size: int) -> np.ndarray:
+    """A slow signal with ``size`` samples in each record.
+
+    The filter would turn an offset into a ripple, so the middle of the range is taken out first.
+    """
+    physical_min, physical_max, *_ = ranges_of(signal)
+    middle = (physical_min + physical_max) / 2 / scale
+    return sp.resample_poly(values - middle, size, int(signal["samples"]), padtype="edge") + middle
+
+
+def _read_annotations(file: EdfFile, encoding: str | None) -> tuple[np.ndarray, list[Event]]:
+    """The start of each record and the annotations, in seconds from the time in the header."""
+    holders = [index for index, signal in enumerate(file.signals) if holds_annotations(signal)]
+    n_records = file.n_records if holders else 0
+    # The samples stay bytes here, so four times as many fit into the memory of a block.
+    records_per_block = max(1, 4 * BLOCK_SIZE // sum(file.sizes))
+    record_starts, events = [], []
+    for first in range(0, n_records, records_per_block):
+        contents = file.read(first, min(first + records_per_block, n_records))
         for record in np.hstack([contents[index] for index in holders]):
-            for place, (onset, length, texts) in enumerate(_NOTE.findall(record.tobytes())):
-                if not place and texts.startswith(b"\x14"):
-                    starts.append(float(onset))
+            entries = _ANNOTATION_LIST.findall(record.tobytes())
+            for place, (onset, length, texts) in enumerate(entries):
+                # A record's first annotation has an empty text, and gives the record's start.
+                if place == 0 and texts.startswith(b"\x14"):
+                    record_starts.append(float(onset))
                 for text in filter(None, texts.split(b"\x14")):
-                    notes.append((float(onset), float(length or 0), decode(text, encoding)))
-    return np.array(starts), notes
+                    events.append(Event(float(onset), float(length or 0), decode(text, encoding)))
+    return np.array(record_starts), events
 
 
 def decode(content: bytes, encoding: str | None = None) -> str:
-    """UTF-8 wherever it is valid, since no other text is that by chance."""
+    """Decode as UTF-8 if that is valid, which is rare by chance, or else as ``encoding``."""
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
         return content.decode(encoding or "latin-1", "replace")
 
 
-def _on_samples(
-    notes: list[tuple], starts: np.ndarray, duration: float, size: int, names: list[str]
+def _without_pauses(
+    events: list[Event], record_starts: np.ndarray, duration: float, size: int, names: list[str]
 ) -> mne.Annotations:
-    """Pauses between records are closed and marked, and each note stays with its sample."""
+    """The annotations for records that are joined end to end, with a mark at each pause.
 
-    def closed(time: float) -> float:
-        record = max(0, int(np.searchsorted(starts, time + 1e-9, "right")) - 1)
-        within = time - starts[record]
-        return record * duration + (min(within, duration) if record + 1 < len(starts) else within)
+    Each annotation stays with its sample. A record lasts ``duration`` seconds and ``size`` samples.
+    """
 
-    found: dict[tuple, list[str]] = {}
-    for place, (onset, length, text) in enumerate(notes):
-        bare, _, channel = text.rpartition("@@")
-        span = closed(onset), closed(onset + length) - closed(onset)
-        if channel in names and bare:
-            found.setdefault((*span, bare, -1), []).append(channel)
+    def joined_time(time: float) -> float:
+        record = max(0, int(np.searchsorted(record_starts, time + _ROUNDING_SECONDS, "right")) - 1)
+        within = time - record_starts[record]
+        if record + 1 < len(record_starts):
+            within = min(within, duration)  # A time within a pause moves to the join.
+        return record * duration + within
+
+    # MNE writes an annotation of some channels once for each, as "text@@channel". These are merged
+    # again. Any other annotation has its position in its key, so that duplicates stay apart.
+    channels_of: dict[tuple[Event, int | None], list[str]] = {}
+    for position, event in enumerate(events):
+        onset = joined_time(event.onset)
+        length = joined_time(event.onset + event.duration) - onset
+        text, _, channel = event.text.rpartition("@@")
+        if channel in names and text:
+            channels_of.setdefault((Event(onset, length, text), None), []).append(channel)
         else:
-            found[(*span, text, place)] = []
-    pauses = np.flatnonzero(np.abs(np.diff(starts) - duration) > 0.5 * duration / size) + 1
-    found |= {(record * duration, 0.0, GAP, -1): [] for record in pauses}
-    if len(pauses):
+            channels_of[Event(onset, length, event.text), position] = []
+
+    half_sample = 0.5 * duration / size
+    after_pauses = np.flatnonzero(np.abs(np.diff(record_starts) - duration) > half_sample) + 1
+    channels_of |= {(Event(record * duration, 0.0, GAP), None): [] for record in after_pauses}
+    if len(after_pauses):
+        paused = np.ptp(record_starts) - (len(record_starts) - 1) * duration
         warnings.warn(
-            f"The recording pauses {len(pauses)} time(s), for "
-            f"{np.ptp(starts) - (len(starts) - 1) * duration:.4g} s in all. The samples are joined "
-            f"there and marked {GAP}, so later clock times are not kept.",
+            f"The recording pauses {len(after_pauses)} time(s), for {paused:.4g} s in all. The "
+            f"samples are joined there and marked {GAP}, so later clock times are not kept.",
             stacklevel=2,
         )
-    columns = ([key[column] for key in found] for column in range(3))
-    return mne.Annotations(*columns, ch_names=list(found.values()))
+    return mne.Annotations(
+        [event.onset for event, _ in channels_of],
+        [event.duration for event, _ in channels_of],
+        [event.text for event, _ in channels_of],
+        ch_names=list(channels_of.values()),
+    )
 
 
 def _filter_edge(text: str, words: str) -> float | None:
-    """In hertz. A time constant of t seconds is an edge at 1 / (2 pi t)."""
+    """The cutoff in hertz that follows one of the ``words``, or None.
+
+    A time constant of t seconds is a cutoff of 1 / (2 pi t).
+    """
     found = re.search(_FILTER.format(words), text.lower())
     if found is None or not (value := number(found[1])):
         return None
     if found[2] == "khz":
         return 1e3 * value
-    return 1 / (2 * np.pi * value) if found[2] or found[0].startswith("tc") else value
+    is_time_constant = found[2] or found[0].startswith("tc")
+    return 1 / (2 * np.pi * value) if is_time_constant else value
 
 
-def _describe(info: Info, fields: Fields, signals: list[Fields]) -> None:
-    """Take over the person, and the band that the channels share."""
+def _set_passband(info: Info, signals: list[Fields]) -> None:
+    """State in ``info`` the band that the filters of all these signals pass."""
     with info._unlock():  # MNE has no public way to state a recording's filters.
         for key, words, narrowest in ("highpass", _HIGHPASS, max), ("lowpass", _LOWPASS, min):
             edges = (_filter_edge(signal["filters"], words) for signal in signals)
             info[key] = narrowest([info[key], *filter(None, edges)])
         if info["highpass"] >= info["lowpass"]:  # The channels share no band.
             info["highpass"], info["lowpass"] = 0.0, info["sfreq"] / 2
+
+
+def _read_subject(fields: Fields) -> dict[str, object]:
+    """MNE's ``subject_info``. EDF+ states code, sex, birthday and name, with X for unknown."""
     code, sex, birthday, name = [*fields["patient"].split(), "X", "X", "X", "X"][:4]
-    person: dict = {"his_id": code} if code != "X" else {}
-    if fields["kind"][3:4] == "+":
-        person |= {"sex": " MF".index(sex)} if sex in ("M", "F") else {}
-        person |= {"last_name": name} if name != "X" else {}
-        with suppress(ValueError):
-            day, month, year = birthday.upper().split("-")
-            person["birthday"] = datetime(int(year), MONTHS.index(month) + 1, int(day)).date()
-    info["subject_info"] = person or None
+    subject: dict[str, object] = {"his_id": code} if code != "X" else {}
+    if not is_plus(fields):
+        return subject
+    if sex in SEX_CODES:
+        subject["sex"] = SEX_CODES[sex]
+    if name != "X":
+        subject["last_name"] = name
+    with suppress(ValueError):
+        day, month, year = birthday.upper().split("-")
+        subject["birthday"] = datetime(int(year), MONTHS.index(month) + 1, int(day)).date()
+    return subject

@@ -14,13 +14,14 @@ from .._optional import require
 from .._types import Info, Inst
 from .recording import ReadOptions, Recording, Unit, distinct, read_unit
 
+# A MATLAB structure, as pymatreader gives it.
 Structure = dict[str, Any]
 _FIELDS = {"label", "trial", "time"}
 _TYPES = {"eog": "eog", "ecg": "ecg", "emg": "emg", "trigger": "stim", "megmag": "mag"}
 _TYPES |= {"megplanar": "grad", "meggrad": "mag", "misc": "misc"}
-# FieldTrip states no unit unless it has a header. EEG swings by some 1e-5 in volts and by some 10
-# in microvolts, and this lies between them.
-_LARGEST_SWING_IN_VOLTS = 1e-2
+# FieldTrip states no unit unless it has a header. The standard deviation of EEG is about 1e-5 in
+# volts and about 10 in microvolts, and this limit lies between them.
+_LARGEST_STD_IN_VOLTS = 1e-2
 
 
 def read_fieldtrip(path: Path, options: ReadOptions) -> Recording:
@@ -41,14 +42,16 @@ def read_fieldtrip(path: Path, options: ReadOptions) -> Recording:
     units = _units(data, names, types, trials[0], options)
     scales = np.array([[unit.scale] for unit in units.values()])
     info = mne.create_info(names, sfreq, types)
-    raw = _as_mne([trial / scales for trial in trials], [time[0] for time in times], data, info)
-    further = [key for key in data if key not in {*_FIELDS, "fsample", "trialinfo", "hdr"}]
-    if np.size(data.get("trialinfo", [])) > len(trials) or _conditions(data, len(trials)) is None:
-        further += ["trialinfo, but for a first column of numbers"] * ("trialinfo" in data)
-    extras: dict[str, tuple[str, ...]] = (
-        {f"FieldTrip's {', '.join(further)}": ()} if further else {}
-    )
-    return Recording(raw, units, extras=extras)
+    trials = [trial / scales for trial in trials]
+    starts = [time[0] for time in times]
+    conditions = _conditions(data, len(trials))
+    raw = _as_mne(trials, starts, conditions, info)
+
+    left_out = [key for key in data if key not in {*_FIELDS, "fsample", "trialinfo", "hdr"}]
+    if "trialinfo" in data and (conditions is None or np.size(data["trialinfo"]) > len(trials)):
+        left_out.append("trialinfo, but for a first column of numbers")
+    extras = [f"FieldTrip's {', '.join(left_out)}"] if left_out else []
+    return Recording(raw, units, extras=dict.fromkeys(extras, ()))
 
 
 def holds_fieldtrip(path: Path) -> bool:
@@ -58,6 +61,7 @@ def holds_fieldtrip(path: Path) -> bool:
 
 
 def _structures(path: Path) -> dict[str, Structure]:
+    """The variables of a MATLAB file that are FieldTrip raw structures, by name."""
     content = require("pymatreader", "cli").read_mat(path, ignore_fields=["previous"])
     return {k: v for k, v in content.items() if isinstance(v, dict) and set(v) >= _FIELDS}
 
@@ -74,16 +78,21 @@ def _from_header(data: Structure, field: str, names: list[str]) -> list[str]:
 def _units(
     data: Structure, names: list[str], types: list[str], trial: np.ndarray, options: ReadOptions
 ) -> dict[str, Unit]:
+    """The unit of each channel. Triggers and MEG keep their values.
+
+    A voltage has the unit in the header, or else the user's, or else the one that the amplitude in
+    this ``trial`` suggests.
+    """
     is_voltage = ~np.isin(types, ("stim", "mag", "grad"))
-    swing = np.median(np.nanstd(trial[is_voltage], axis=1)) if is_voltage.any() else 0
-    usual = read_unit(options.unit or ("µV" if swing > _LARGEST_SWING_IN_VOLTS else "V"))
-    units = {}
-    for row, label in enumerate(_from_header(data, "chanunit", names)):
-        if is_voltage[row]:
-            units[names[row]] = read_unit(label) if label else usual
-        else:
-            units[names[row]] = Unit("", 1.0)
-    return units
+    median_std = np.median(np.nanstd(trial[is_voltage], axis=1)) if is_voltage.any() else 0
+    guessed = "µV" if median_std > _LARGEST_STD_IN_VOLTS else "V"
+    stated = _from_header(data, "chanunit", names)
+    return {
+        name: read_unit(stated[row] or options.unit or guessed)
+        if is_voltage[row]
+        else Unit("", 1.0)
+        for row, name in enumerate(names)
+    }
 
 
 def _conditions(data: Structure, n_trials: int) -> np.ndarray | None:
@@ -94,29 +103,39 @@ def _conditions(data: Structure, n_trials: int) -> np.ndarray | None:
         return None
 
 
-def _as_mne(trials: list[np.ndarray], starts: list[float], data: Structure, info: Info) -> Inst:
-    """Epochs, if there are several trials of one length and timing. Or else the trials end to
-    end, with an event at each time 0 that they hold."""
-    conditions = _conditions(data, len(trials))
+def _as_mne(
+    trials: list[np.ndarray], starts: list[float], conditions: np.ndarray | None, info: Info
+) -> Inst:
+    """Epochs if there are several trials of one length and timing, or else a Raw.
+
+    ``starts`` holds the time of each trial's first sample, in seconds from its event. In a Raw the
+    trials lie end to end, with "boundary" at each join and an annotation at each event.
+    """
     labels = ["1"] * len(trials) if conditions is None else [f"{each:.10g}" for each in conditions]
     lengths = np.array([trial.shape[1] for trial in trials])
-    firsts = np.cumsum(lengths) - lengths
-    to_zero = -np.rint(np.array(starts) * info["sfreq"]).astype(int)
-    if len(trials) > 1 and np.ptp(lengths) == 0 and np.ptp(to_zero) == 0:
-        # MNE's codes are whole numbers. Other conditions are numbered, and keep their names.
-        is_whole = all(label.isdecimal() for label in labels)
-        codes = {
-            each: int(each) if is_whole else n for n, each in enumerate(sorted(set(labels)), 1)
-        }
-        events = np.c_[
-            firsts + max(to_zero[0], 0), np.zeros_like(firsts), [codes[each] for each in labels]
-        ]
-        return mne.EpochsArray(np.array(trials), info, events, starts[0], codes)
-    has_event = (to_zero >= 0) & (to_zero < lengths)
-    if len(trials) == 1 and conditions is None:  # A plain recording begins at time 0.
-        has_event &= to_zero > 0
-    onsets = np.r_[firsts[1:], (firsts + to_zero)[has_event]] / info["sfreq"]
-    texts = ["boundary"] * (len(trials) - 1) + np.array(labels)[has_event].tolist()
-    return mne.io.RawArray(np.hstack(trials), info).set_annotations(
-        mne.Annotations(onsets, 0, texts)
-    )
+    first_samples = np.cumsum(lengths) - lengths
+    samples_to_event = -np.rint(np.array(starts) * info["sfreq"]).astype(int)
+
+    if len(trials) > 1 and np.ptp(lengths) == 0 and np.ptp(samples_to_event) == 0:
+        event_id = _event_ids(labels)
+        event_samples = first_samples + max(samples_to_event[0], 0)
+        codes = [event_id[label] for label in labels]
+        events = np.column_stack([event_samples, np.zeros_like(event_samples), codes])
+        return mne.EpochsArray(np.array(trials), info, events, starts[0], event_id)
+
+    has_event = (samples_to_event >= 0) & (samples_to_event < lengths)
+    if len(trials) == 1 and conditions is None:
+        has_event &= samples_to_event > 0  # A continuous recording begins at time 0, with no event.
+    joins, event_samples = first_samples[1:], (first_samples + samples_to_event)[has_event]
+    onsets = np.concatenate([joins, event_samples]) / info["sfreq"]
+    texts = ["boundary"] * len(joins) + np.array(labels)[has_event].tolist()
+    raw = mne.io.RawArray(np.hstack(trials), info)
+    return raw.set_annotations(mne.Annotations(onsets, 0, texts))
+
+
+def _event_ids(labels: list[str]) -> dict[str, int]:
+    """MNE's code for each condition: the label if all are whole numbers, or else 1, 2 and so on."""
+    conditions = sorted(set(labels))
+    if all(label.isdecimal() for label in conditions):
+        return {label: int(label) for label in conditions}
+    return {label: code for code, label in enumerate(conditions, 1)}

@@ -24,10 +24,13 @@ from .roles import Facts, Role, by_samples, check_names, decide_roles, warn_of_s
 from .table_reading import read_table
 from .xdf import read_xdf
 
-# A recording of more values stays on its disk, if its format can be read in parts.
+# A recording of more values (64 MB) stays on its disk, if its format can be read in parts.
 MOST_LOADED = 2**23
 _READ_IN_PARTS = (".fif", ".edf", ".bdf", ".vhdr", ".set")
+# The types of the channels are judged from this many excerpts of this duration.
 _EXCERPTS, _EXCERPT_SECONDS = 4, 10
+# --sfreq may differ from the rate in the file by this fraction, as a rounded number does.
+_SFREQ_TOLERANCE = 1e-3
 _OWN_READERS = {
     ".edf": read_edf,
     ".bdf": read_edf,
@@ -73,17 +76,18 @@ def read_recording(
         raise
     except Exception as error:  # A damaged file can raise anything in a reader.
         raise ValueError(_unreadable(path, error)) from error
-    own_units = [recording.unit(name) for name in raw.ch_names]
+    file_units = [recording.unit(name) for name in raw.ch_names]
     if describe is not None:
         describe(raw)
     check_names(raw.ch_names, options)
-    if options.sfreq is not None and abs(options.sfreq / raw.info["sfreq"] - 1) > 1e-3:
+    if options.sfreq is not None and abs(options.sfreq / raw.info["sfreq"] - 1) > _SFREQ_TOLERANCE:
         raise ValueError(
             f"--sfreq {options.sfreq:g} contradicts the file, which says "
             f"{raw.info['sfreq']:g} Hz. Leave out --sfreq."
         )
-    units = dict(zip(raw.ch_names, own_units, strict=True))
-    roles = _assign_roles(raw, units, excerpt, options, suffix == ".fif" or describe is not None)
+    units = dict(zip(raw.ch_names, file_units, strict=True))
+    has_types = suffix == ".fif" or describe is not None
+    roles = _assign_roles(raw, units, excerpt, options, has_types)
     if suffix == ".set":
         eeglab.restore_codes(raw, units)
     eeg = mne.pick_types(raw.info, eeg=True)
@@ -140,6 +144,7 @@ def _open(path: Path) -> Inst:
 
 
 def _unreadable(path: Path, error: Exception) -> str:
+    """The message for a file on which its reader failed."""
     said, name = str(error) or type(error).__name__, (FORMATS | READ_ONLY).get(kind_of(path))
     for header in (path.with_suffix(end) for end in (".vhdr", ".set", ".lay")):
         if header != path and header.exists() and kind_of(path) not in FORMATS:
@@ -165,9 +170,12 @@ def _excerpt(raw: Inst) -> np.ndarray:
 
 
 def _assign_roles(
-    raw: Inst, units: dict[str, Unit], excerpt: np.ndarray, options: ReadOptions, typed: bool
+    raw: Inst, units: dict[str, Unit], excerpt: np.ndarray, options: ReadOptions, has_types: bool
 ) -> dict[str, str]:
-    """Set the channels' types, and return the reason for each that is not EEG."""
+    """Set the channels' types, and return the reason for each that is not EEG.
+
+    ``has_types`` says that the types were stated, as in FIF or BIDS, and are no reader's default.
+    """
     found, labels = raw.get_channel_types(), [unit.label for unit in units.values()]
     stated = [
         Role("misc", f"its unit is {label}")
@@ -178,16 +186,18 @@ def _assign_roles(
     if all(role.reason.startswith("its unit") or role.kind == "stim" for role in stated):
         stated = [Role(kind, f"typed as {kind}") for kind in found]  # The units are of no use.
     placed = Recording(raw).positions().any(axis=1)
-    facts = Facts(raw.ch_names, stated, excerpt, raw.info["sfreq"], np.asarray(placed | typed))
+    facts = Facts(raw.ch_names, stated, excerpt, raw.info["sfreq"], np.asarray(placed | has_types))
     roles = dict(zip(raw.ch_names, decide_roles(facts, options), strict=True))
     for name, kind, label, samples in zip(raw.ch_names, found, labels, excerpt, strict=True):
         # BrainVision has no type for triggers, and MNE takes what has no unit for misc.
-        if kind == "misc" and not label and not typed and roles[name].kind == "misc":
-            roles[name] = (
-                role if (role := by_samples(name, samples, False)).kind == "stim" else roles[name]
-            )
+        if kind == "misc" and not label and not has_types and roles[name].kind == "misc":
+            suggested = by_samples(name, samples, is_known=False)
+            if suggested.kind == "stim":
+                roles[name] = suggested
     changed = {
-        n: r.kind for (n, r), kind in zip(roles.items(), found, strict=True) if r.kind != kind
+        name: role.kind
+        for (name, role), kind in zip(roles.items(), found, strict=True)
+        if role.kind != kind
     }
     if changed:
         raw.set_channel_types(changed, on_unit_change="ignore")

@@ -12,11 +12,13 @@ from mne.io.constants import FIFF
 from .._types import Inst
 
 PER_VOLT = {"V": 1.0, "mV": 1e3, "µV": 1e6, "uV": 1e6, "nV": 1e9}
+# The annotation at a place where samples are missing and the rest was joined.
 GAP = "BAD_gap"
+# The number of values, over all channels, that are read or written at once: 16 MB as float64.
 BLOCK_SIZE = 2**21
 # Onsets are compared in these steps: finer than any sample, and coarser than their rounding.
 _TICK_SECONDS = 1e-5
-# FIF stores frequencies in single precision.
+# The relative error of a frequency, which FIF stores in single precision.
 _ROUNDING = 1e-5
 _SPELLINGS = {"volt": "V", "millivolt": "mV", "microvolt": "µV", "nanovolt": "nV"}
 
@@ -29,7 +31,8 @@ class Unit(NamedTuple):
 
 
 def read_unit(label: str) -> Unit:
-    """A voltage however it is spelled, or else a unit that stays as it is."""
+    """The unit for a label. Voltages get their scale, and other units keep their values."""
+    # These are the micro sign in Shift JIS and in UTF-8, both read as Latin-1, and the Greek mu.
     plain = label.strip().replace("\x83\xca", "µ").replace("Âµ", "µ").replace("μ", "µ")
     known = {name.lower(): name for name in PER_VOLT} | _SPELLINGS
     name = known.get(plain.lower().removesuffix("s"))
@@ -61,7 +64,11 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Column:
-    """A table's column: its header, and its text, in which ``channel`` may supply the samples."""
+    """A column of a table, as it is written back.
+
+    ``cells`` is its text. If it ``is_sampled``, the rows of samples take their values from the
+    Raw's channel of the name ``channel`` instead.
+    """
 
     header: str
     channel: str
@@ -91,15 +98,34 @@ class Changes:
 
 @dataclass(frozen=True)
 class Recording:
-    """``raw`` is an MNE Raw or Epochs, which was read from ``source``.
+    """An MNE object, and what is needed to write it back without losing anything of its file.
 
-    ``roles`` says why a channel is not taken for EEG. ``extras`` names what the source holds
-    beyond ``raw``, each with the suffixes of the formats that keep it, and ``stored`` the
-    annotations that it came with. The ``untouched`` channels are still the source's.
-    Of a table, ``columns`` has the text, ``sample_rows`` tells
-    samples from events, and ``titles`` are the lines above the header. ``encoding`` is that of
-    the source's text, if the user named one, and ``rates`` are those at which its channels were
-    recorded, if they may differ.
+    Attributes
+    ----------
+    raw
+        The MNE Raw or Epochs.
+    units
+        The unit that each channel has in the file.
+    source
+        The file that was read. A writer of the same format copies from it what MNE does not hold.
+    roles
+        For each channel that is not taken for EEG, the reason.
+    extras
+        What the source holds beyond ``raw``, in words, with the suffixes that keep it.
+    untouched
+        The channels whose samples no step has changed. The EDF writer copies their integers from an
+        EDF or BDF source, so that they are not quantized again.
+    stored
+        The annotations that the source has, as :meth:`marks` gives them.
+    columns, sample_rows, titles
+        For a table: its columns, whether each row is a sample and not only an event, and the lines
+        above its header.
+    changes
+        The filters, the reference and the other preparation that the header must now state.
+    encoding
+        The encoding of the source's text, if the user named one.
+    rates
+        The rate in hertz at which each channel was recorded, in a format where these may differ.
     """
 
     raw: Inst
@@ -126,7 +152,10 @@ class Recording:
         return Unit("", 1.0)
 
     def blocks(self, multiple: int = 1) -> Iterator[np.ndarray]:
-        """All the samples, in their units, in new arrays whose length is a ``multiple``."""
+        """Yield copies of all samples in the file's units, as ``(n_channels, n_times)``.
+
+        The length of each block but the last is a multiple of ``multiple``.
+        """
         raw = self.raw
         scales = np.array([[self.unit(name).scale] for name in raw.ch_names])
         step = multiple * max(1, BLOCK_SIZE // (len(scales) * multiple))
@@ -165,7 +194,7 @@ class Recording:
         return self.raw.annotations.onset - self.raw.first_time
 
     def marks(self) -> list[tuple[int, str]]:
-        """What tells the annotations apart: the onset in ticks, and the text."""
+        """A key for each annotation, by which to compare them: its onset in ticks, and its text."""
         if not hasattr(self.raw, "first_time"):
             return []
         ticks = np.rint(self.onsets() / _TICK_SECONDS).astype(int).tolist()

@@ -1,5 +1,10 @@
-"""What each channel holds, from the user, the file, its name and its samples."""
+"""Decide which channels are EEG.
 
+The evidence is used in this order: the user's options, the type in the file, the channel's name,
+its own samples, and its resemblance to the channels that are known to be EEG.
+"""
+
+import math
 import shlex
 import warnings
 from collections import Counter
@@ -13,16 +18,51 @@ from .._signal.electrodes import standard_place
 from .channel_names import (
     are_contacts,
     family_of,
+    listed,
     names_a_spare_input,
     names_an_electrode,
     type_by_name,
 )
 from .recording import ReadOptions
 
-_MOST_CODES, _FEWEST_SAMPLES, _SMALLEST_FAMILY = 8, 200, 9
-# An unknown one is EEG if known channels explain this share, and its size is within this factor.
-_EXPLAINED, _SIZE_FACTOR, _MOST_PREDICTORS = 0.25, 12, 24
+# An excerpt with fewer samples is too short to judge amplitudes and correlations.
+_FEWEST_SAMPLES = 200
+
+# A channel with at most this many distinct values holds codes, if it repeats its previous value
+# in more than this fraction of the samples.
+_MOST_CODES, _CODE_REPEATS = 8, 0.5
+# A channel that repeats its value in more than this fraction of the samples is a slow sensor.
+_SLOW_SENSOR_REPEATS = 0.7
+# A counter rises by its median step in more than the first fraction of the samples, and repeats
+# its value in less than the second.
+_COUNTER_REGULARITY, _COUNTER_REPEATS = 0.9, 0.1
+# It takes more than this many steps to recognize a counter.
+_FEWEST_COUNTER_STEPS = 50
+# Its step is the median of this many. The number is odd, so that the median is one of the steps.
+_MEDIAN_STEPS = 201
+
+# Channels are compared in this band, in hertz, which leaves out drifts and line noise.
+_COMPARISON_BAND = (2, 30)
+# This many channels whose names differ only in a number are a cap. Amplifiers have up to 8 spares.
+_SMALLEST_FAMILY = 9
+# An unknown channel is EEG only if the known ones explain this fraction of its variance, as
+# volume conduction makes them do.
+_LEAST_EXPLAINED = 0.25
+# Its amplitude must also be within this factor of that of the median EEG channel.
+_AMPLITUDE_FACTOR = 12
+# The regression uses at most this many known channels, since more would explain much by chance.
+_MOST_PREDICTORS = 24
+# In a table without names, at least this many leading channels are taken for EEG.
+_FEWEST_LEADING = 4
+
+# EEG with a standard deviation outside this range, in volts, is probably in another unit.
 _PLAUSIBLE_VOLTS = (1e-7, 2e-3)
+# That is measured on at most this many channels, to save time.
+_MOST_SCALE_CHANNELS = 9
+# The standard deviation of a Gaussian over the median of its absolute values.
+_STD_PER_MEDIAN = 1.48
+
+_CONSTANT = "constant"
 
 
 class Role(NamedTuple):
@@ -33,66 +73,80 @@ class Role(NamedTuple):
 
 
 class Facts(NamedTuple):
-    """Of a file's channels. ``samples`` is an excerpt ``(n_channels, n_times)``, and ``stated``
-    what the file says. The ``vouched`` have a position or a type that someone gave them."""
+    """What is known of a file's channels before their roles are decided.
+
+    ``stated`` is each channel's role according to the file, and ``samples`` is an excerpt of shape
+    ``(n_channels, n_times)``. ``is_confirmed`` marks the channels to which somebody gave a position
+    or a type. ``has_names`` is False for a table without a header, whose names are made up.
+    """
 
     names: Sequence[str]
     stated: Sequence[Role]
     samples: np.ndarray
     sfreq: float
-    vouched: np.ndarray
-    named: bool = True
+    is_confirmed: np.ndarray
+    has_names: bool = True
 
 
 def decide_roles(facts: Facts, options: ReadOptions) -> list[Role]:
-    """A channel is EEG unless something speaks against it. Where some are known to be, an unknown
-    one must also resemble them."""
-    names, samples = facts.names, facts.samples
-    contacts = are_contacts(names)
-    known = facts.vouched | list(map(names_an_electrode, names))
-    # A few numbered channels beside a cap may be any sensors, and must resemble the EEG.
-    known |= contacts & (contacts.mean() > 0.5)
+    """The role of each channel. A channel is EEG unless something speaks against it."""
+    names = facts.names
+    is_contact = are_contacts(names)
+    is_known = facts.is_confirmed | list(map(names_an_electrode, names))
+    # Numbered channels are known to be electrodes only if they are the majority. A few of them
+    # beside a cap may be any sensors.
+    if is_contact.mean() > 0.5:
+        is_known |= is_contact
     stated = [
-        _by_statement(*each, options) for each in zip(names, facts.stated, contacts, strict=True)
+        _by_statement(name, role, contact, options)
+        for name, role, contact in zip(names, facts.stated, is_contact, strict=True)
     ]
     roles = [
-        role or by_samples(names[row], samples[row], known[row]) for row, role in enumerate(stated)
+        role or by_samples(names[row], facts.samples[row], is_known[row])
+        for row, role in enumerate(stated)
     ]
-    roles = _by_resemblance(facts, roles, known, options)
+    roles = _by_resemblance(facts, roles, is_known, options)
+    if not facts.has_names:
+        return roles
     return [
-        Role("eeg") if facts.named and not stated[row] and _is_dead(row, names, roles) else role
+        Role("eeg") if stated[row] is None and _is_failed_electrode(row, names, roles) else role
         for row, role in enumerate(roles)
     ]
 
 
 def _by_resemblance(
-    facts: Facts, roles: list[Role], known: np.ndarray, options: ReadOptions
+    facts: Facts, roles: list[Role], is_known: np.ndarray, options: ReadOptions
 ) -> list[Role]:
-    """Take the role of EEG from the channels that are not ``known``, and are unlike those."""
-    names, samples, roles = facts.names, facts.samples, list(roles)
-    open_ = np.array([role.kind == "eeg" for role in roles])
-    if options.channels or samples.shape[1] < _FEWEST_SAMPLES or not open_.any():
+    """The roles, with "misc" for each unknown channel that does not resemble the known EEG."""
+    roles = list(roles)
+    may_be_eeg = np.array([role.kind == "eeg" for role in roles])
+    if options.channels or facts.samples.shape[1] < _FEWEST_SAMPLES or not may_be_eeg.any():
         return roles
-    if facts.named and known[open_].all():
+    if facts.has_names and is_known[may_be_eeg].all():
         return roles
-    waves = _waves(samples, facts.sfreq)
-    sizes = np.median(np.abs(waves), axis=1)
-    if facts.named:
-        stems = list(map(family_of, names))
-        counts = Counter(stems)
-        known = known | [counts[stem] >= _SMALLEST_FAMILY for stem in stems]
+    filtered = _band_passed(facts.samples, facts.sfreq)
+    amplitudes = np.median(np.abs(filtered), axis=1)
+    if facts.has_names:
+        families = list(map(family_of, facts.names))
+        family_sizes = Counter(families)
+        is_known = is_known | [family_sizes[family] >= _SMALLEST_FAMILY for family in families]
     else:
-        known = _first_run(open_, sizes)
-    anchors = np.flatnonzero(known & open_ & (sizes > 0))
-    if len(anchors) < 2:
+        is_known = _leading_channels(may_be_eeg, amplitudes)
+    known_eeg = np.flatnonzero(is_known & may_be_eeg & (amplitudes > 0))
+    if len(known_eeg) < 2:
         return roles
-    basis = np.linalg.qr(waves[anchors[:: -(-len(anchors) // _MOST_PREDICTORS)]].T)[0]
-    usual = np.median(sizes[anchors])
-    for row in np.flatnonzero(open_ & ~known):
-        explained = np.sum((waves[row] @ basis) ** 2) / max(np.sum(waves[row] ** 2), 1e-300)
-        if not 1 / _SIZE_FACTOR < sizes[row] / usual < _SIZE_FACTOR:
-            roles[row] = Role("misc", f"{sizes[row] / usual:.2g} times the size of the EEG")
-        elif explained < _EXPLAINED:
+
+    predictors = filtered[_spread_evenly(known_eeg, _MOST_PREDICTORS)]
+    basis, _ = np.linalg.qr(predictors.T)
+    median_amplitude = np.median(amplitudes[known_eeg])
+    for row in np.flatnonzero(may_be_eeg & ~is_known):
+        ratio = amplitudes[row] / median_amplitude
+        # R^2 of the regression on the predictors, from their orthonormal basis.
+        power = max(np.sum(filtered[row] ** 2), np.finfo(float).tiny)
+        explained = np.sum((filtered[row] @ basis) ** 2) / power
+        if not 1 / _AMPLITUDE_FACTOR < ratio < _AMPLITUDE_FACTOR:
+            roles[row] = Role("misc", f"{ratio:.2g} times the size of the EEG")
+        elif explained < _LEAST_EXPLAINED:
             roles[row] = Role("misc", "no electrode's name, and unlike the EEG")
     return roles
 
@@ -103,39 +157,39 @@ def check_names(names: Sequence[str], options: ReadOptions) -> None:
     asked = {"--channels": options.channels, "--not-eeg": options.not_eeg, "--time-column": time}
     for option, wanted in asked.items():
         if missing := [name for name in wanted if name not in names]:
-            raise ValueError(f"{option} names {missing}, but the file has {list(names)}.")
+            raise ValueError(f"{option} names {listed(missing)}, but the file has {listed(names)}.")
 
 
 def not_eeg_advice(names: Sequence[str], options: ReadOptions) -> str:
-    """The option that leaves these channels as they are, with those that it names already."""
+    """Advice on how to exclude these channels from the EEG, beside those already excluded."""
     if options.channels and set(names) & set(options.channels):
         return "take them out of --channels"
     return f"pass --not-eeg {shlex.join([*options.not_eeg, *names])}"
 
 
 def warn_of_scale(volts: np.ndarray, sfreq: float, remedy: str) -> None:
-    """From an excerpt of the EEG."""
+    """Warn if the amplitude of an excerpt ``(n_channels, n_times)`` suggests a wrong unit."""
     if not len(volts) or volts.shape[1] < _FEWEST_SAMPLES:
         return
-    size = 1.48 * np.median(np.abs(_waves(volts[:: -(-len(volts) // 9)], sfreq)))
-    if size and not _PLAUSIBLE_VOLTS[0] < size < _PLAUSIBLE_VOLTS[1]:
+    filtered = _band_passed(_spread_evenly(volts, _MOST_SCALE_CHANNELS), sfreq)
+    amplitude = _STD_PER_MEDIAN * np.median(np.abs(filtered))
+    lowest, highest = _PLAUSIBLE_VOLTS
+    if amplitude and not lowest < amplitude < highest:
         warnings.warn(
-            f"The EEG swings by about {1e6 * size:.2g} µV, an implausible scale: 2 to 100 µV is "
-            f"usual. {remedy}",
+            f"The EEG has an amplitude of about {1e6 * amplitude:.2g} µV, an implausible scale: "
+            f"2 to 100 µV is usual. {remedy}",
             stacklevel=2,
         )
 
 
-def _is_dead(row: int, names: Sequence[str], roles: list[Role]) -> bool:
-    """Whether a channel that its samples ruled out is a failed electrode, to be repaired.
+def _is_failed_electrode(row: int, names: Sequence[str], roles: list[Role]) -> bool:
+    """Whether a channel whose samples are unlike EEG is an electrode that should be repaired.
 
-    It is if most of the channels that are numbered like it are EEG, or if it is constant and lies
-    between two EEG channels.
+    It is if most channels of its family are EEG, or if it is constant and lies between two EEG
+    channels.
     """
-    families, is_eeg = (
-        np.array(list(map(family_of, names))),
-        np.array([r.kind == "eeg" for r in roles]),
-    )
+    families = np.array([family_of(name) for name in names])
+    is_eeg = np.array([role.kind == "eeg" for role in roles])
     if roles[row].kind != "misc" or not is_eeg.any():
         return False
     # Inputs such as EXG1 to EXG8 are often unused, unless the EEG itself is on them.
@@ -143,9 +197,9 @@ def _is_dead(row: int, names: Sequence[str], roles: list[Role]) -> bool:
         return False
     if is_eeg[families == families[row]].mean() > 0.5:
         return True
-    alive = np.flatnonzero([role.reason != "constant" for role in roles])
-    neighbours = [*alive[alive < row][-1:], *alive[alive > row][:1]]
-    return roles[row].reason == "constant" and is_eeg[neighbours].sum() == 2
+    varying = np.flatnonzero([role.reason != _CONSTANT for role in roles])
+    before, after = varying[varying < row][-1:], varying[varying > row][:1]
+    return roles[row].reason == _CONSTANT and is_eeg[[*before, *after]].sum() == 2
 
 
 def _by_statement(name: str, stated: Role, is_contact: bool, options: ReadOptions) -> Role | None:
@@ -162,40 +216,58 @@ def _by_statement(name: str, stated: Role, is_contact: bool, options: ReadOption
     return None
 
 
-def by_samples(name: str, samples: np.ndarray, known: bool) -> Role:
-    """A dead electrode is EEG: it is for the cleaning to repair, even if it rests on a few
-    values."""
+def by_samples(name: str, samples: np.ndarray, is_known: bool) -> Role:
+    """The role that a channel's own samples suggest.
+
+    A channel with a standard electrode name is EEG whatever it holds, so that the cleaning can
+    repair it. One that ``is_known`` to be an electrode may be constant or slow.
+    """
     if standard_place(name) is not None:
         return Role("eeg")
     steps = np.diff(samples)
     if not steps.any():
-        return Role("eeg") if known else Role("misc", "constant")
-    held = np.mean(steps == 0)
-    values = np.unique(samples) if held > 0.5 else samples[:0]
-    whole = not (values % 1).any()
-    if len(values) <= _MOST_CODES and held > 0.5 and (whole or len(steps) >= _FEWEST_SAMPLES):
-        return Role("stim" if whole else "misc", f"only {len(values)} different values")
-    counts = len(steps) > 50 and held < 0.1 and np.mean(steps == abs(np.median(steps[:201]))) > 0.9
-    if counts or (steps >= 0).all():
+        return Role("eeg") if is_known else Role("misc", _CONSTANT)
+    repeats = np.mean(steps == 0)
+    if repeats > _CODE_REPEATS:
+        values = np.unique(samples)
+        are_whole = not (values % 1).any()
+        if len(values) <= _MOST_CODES and (are_whole or len(steps) >= _FEWEST_SAMPLES):
+            return Role("stim" if are_whole else "misc", f"only {len(values)} different values")
+    is_counter = (
+        len(steps) > _FEWEST_COUNTER_STEPS
+        and repeats < _COUNTER_REPEATS
+        and np.mean(steps == abs(np.median(steps[:_MEDIAN_STEPS]))) > _COUNTER_REGULARITY
+    )
+    if is_counter or (steps >= 0).all():
         return Role("misc", "a counter or a clock")
-    if held > 0.7 and not known:
+    if repeats > _SLOW_SENSOR_REPEATS and not is_known:
         return Role("misc", "changes more slowly than it is sampled")
     return Role("eeg")
 
 
-def _waves(samples: np.ndarray, sfreq: float) -> np.ndarray:
-    """The band in which EEG channels are alike."""
-    band = min(2, sfreq / 10), min(30, sfreq / 3)
+def _band_passed(samples: np.ndarray, sfreq: float) -> np.ndarray:
+    """The samples in the comparison band. At a low sampling rate, both edges are lowered."""
+    low, high = _COMPARISON_BAND
+    band = min(low, sfreq / 10), min(high, sfreq / 3)
     sections = signal.butter(2, band, "bandpass", fs=sfreq, output="sos")
+    # Subtracting the first sample keeps an offset from making the filter ring.
     return signal.sosfilt(sections, np.nan_to_num(samples - samples[:, :1]))
 
 
-def _first_run(open_: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Without names: devices put the EEG first, and the sensors of motion are far quieter."""
-    rows = np.flatnonzero(open_).tolist()
-    run = rows[:1]
-    for row in rows[1:]:
-        if len(run) >= 4 and sizes[row] < np.median(sizes[run]) / _SIZE_FACTOR:
+def _spread_evenly(rows: np.ndarray, most: int) -> np.ndarray:
+    """At most this many of the rows, at equal distances."""
+    return rows[:: math.ceil(len(rows) / most)]
+
+
+def _leading_channels(may_be_eeg: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+    """A mask of the candidates before the first one that has a much lower amplitude.
+
+    Devices that write no names put the EEG first, and their motion sensors have far lower values.
+    """
+    leading: list[int] = []
+    for row in np.flatnonzero(may_be_eeg).tolist():
+        has_enough = len(leading) >= _FEWEST_LEADING
+        if has_enough and amplitudes[row] < np.median(amplitudes[leading]) / _AMPLITUDE_FACTOR:
             break
-        run.append(row)
-    return np.isin(np.arange(len(sizes)), run)
+        leading.append(row)
+    return np.isin(np.arange(len(amplitudes)), leading)

@@ -10,6 +10,7 @@ import numpy as np
 from .recording import PER_VOLT, Column, Recording
 from .table_events import ANNOTATION, DURATION, JOINER, as_text
 
+# The start of a cell, under any delimiter, that a spreadsheet would run as a formula.
 _FORMULA_START = r"""((?:^|[,;\t|])[\s"]*)(?=[=@]|[-+](?![\d.]+(?:[,;\t|]|$)))"""
 
 
@@ -19,18 +20,22 @@ def write_table(recording: Recording, path: Path) -> None:
     is_sample = (
         np.ones(raw.n_times, bool) if recording.sample_rows is None else recording.sample_rows
     )
-    places, separator = np.flatnonzero(is_sample), "\t" if path.suffix.lower() == ".tsv" else ","
+    row_of_sample = np.flatnonzero(is_sample)
+    separator = "\t" if path.suffix.lower() == ".tsv" else ","
     with path.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
-        # A title may state the rate. Any mark in it could split it into cells.
+        # The titles are kept, since they may state the rate. "sep=" names the old delimiter.
         titles = (title for title in recording.titles if not title.lower().startswith("sep="))
         stream.writelines(re.sub(_FORMULA_START, r"\1'", title) + "\n" for title in titles)
         if any(column.header for column in columns):
             writer.writerow([as_text(column.header) for column in columns])
-        done = first = 0
+        n_written = first_row = 0
         for block in recording.blocks():
-            done += block.shape[1]
-            rows = slice(first, first := len(is_sample) if done == len(places) else places[done])
+            n_written += block.shape[1]
+            # A block's rows include the rows of events up to the next block's first sample.
+            is_last = n_written == len(row_of_sample)
+            rows = slice(first_row, len(is_sample) if is_last else row_of_sample[n_written])
+            first_row = rows.stop
             texts = []
             for column in columns:
                 cells = np.full(rows.stop - rows.start, "", dtype=object)
@@ -44,12 +49,12 @@ def write_table(recording: Recording, path: Path) -> None:
 
 
 def _lay_out(recording: Recording) -> tuple[Column, ...]:
-    """Columns for a recording that was no table: time, the channels, the annotations."""
+    """Columns for a recording that was not read from a table: time, channels and annotations."""
     raw = recording.raw
     columns = [Column("time (s)", "", np.array([f"{time:.12g}" for time in raw.times], object))]
     for name in raw.ch_names:
         label = recording.unit(name).label
-        is_implied = label in ("", "n/a") or PER_VOLT.get(label) == 1e6
+        is_implied = label in ("", "n/a") or PER_VOLT.get(label) == PER_VOLT["µV"]
         columns.append(Column(name if is_implied else f"{name} ({label})", name, None, True))
     if len(raw.annotations):
         rows = np.rint(recording.onsets() * raw.info["sfreq"]).astype(int).clip(0, raw.n_times - 1)

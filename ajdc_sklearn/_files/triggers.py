@@ -14,6 +14,7 @@ _BLOCK_SECONDS = 30
 _MOST_PER_SECOND = 25
 # An annotation that states a code: "5", "5.0" or "Stimulus/S  5".
 _CODE = re.compile(r"^(?:Comment/|Stimulus/S *)?(-?\d+)(?:\.0*)?$")
+# The names of the channels in which MEG systems sum their single trigger lines.
 _COMBINED = ("STI101", "STI 014")
 # BioSemi's Status holds the triggers in its low 16 bits. The others tell of the amplifier.
 STATUS_CODES = 2**16
@@ -32,7 +33,7 @@ def runs_of(values: np.ndarray) -> Runs:
 
 
 def read_runs(raw: Inst, row: int) -> Runs:
-    """Those of one channel of a Raw, which is read in blocks."""
+    """The runs of equal values in one channel of a Raw, which is read in blocks."""
     step, starts, codes = round(_BLOCK_SECONDS * raw.info["sfreq"]), [], []
     for first in range(0, raw.n_times, step):
         values = raw.get_data([row], first, min(first + step, raw.n_times))[0]
@@ -44,7 +45,7 @@ def read_runs(raw: Inst, row: int) -> Runs:
 
 
 def read_triggers(raw: Inst, row: int) -> list[tuple[int, int]]:
-    """The sample and the code of each step of a stimulus channel to another code than its rest.
+    """The sample and the code of each step of a stimulus channel, except back to its resting code.
 
     The inputs of a BioSemi that are not connected stay high, and would add 65280 to every code.
     """

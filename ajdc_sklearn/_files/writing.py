@@ -14,7 +14,9 @@ from .formats import FORMATS, TABLES, kind_of, suffix_of
 from .recording import PER_VOLT, Recording
 from .table_writing import write_table
 
+# A warning lists at most this many channels.
 _MOST_NAMES = 8
+_EDF_AND_BDF = (".edf", ".bdf")
 
 
 def check_format(recording: Recording, path: Path) -> None:
@@ -29,7 +31,9 @@ def check_format(recording: Recording, path: Path) -> None:
 def write_recording(recording: Recording, path: Path, described: bool = False) -> None:
     """Write ``path`` and the files that go with it, none of which may exist.
 
-    If it is ``described`` by sidecars, those hold what the format lacks.
+    A warning names what the format cannot hold. If the recording is ``described`` by the sidecar
+    files of BIDS, these hold its positions, filters and the like. Then the warning names only what
+    the source had beyond the MNE object.
     """
     writers = {
         ".fif": write_fif,
@@ -42,48 +46,51 @@ def write_recording(recording: Recording, path: Path, described: bool = False) -
     }
     suffix = suffix_of(path)
     writers[suffix](recording, path)
-    contents = recording.extras if described else _contents(recording) | recording.extras
-    if lost := [what for what, keepers in contents.items() if suffix not in keepers]:
+    formats_keeping = recording.extras
+    if not described:
+        formats_keeping = _metadata_at_risk(recording) | recording.extras
+    if lost := [what for what, suffixes in formats_keeping.items() if suffix not in suffixes]:
         warnings.warn(f"The {FORMATS[suffix]} output lacks {'; '.join(lost)}.", stacklevel=2)
 
 
-def _contents(recording: Recording) -> dict[str, tuple[str, ...]]:
-    """What the recording holds that some formats cannot, with the formats that can."""
-    raw, info, own = recording.raw, recording.raw.info, _own_formats(recording)
+def _metadata_at_risk(recording: Recording) -> dict[str, tuple[str, ...]]:
+    """The recording's metadata that some formats lose, in words, with the suffixes that keep it."""
+    raw, info = recording.raw, recording.raw.info
     is_raw = isinstance(raw, mne.io.BaseRaw)
-    notes = raw.annotations if is_raw else mne.Annotations([], [], [])
-    edf_and_vhdr = (".edf", ".bdf", ".vhdr")
-    with_positions = (".set", ".vhdr") if holds_positions(recording) else (".set",)
-    with_filters = edf_and_vhdr if holds_filters(recording) else (".edf", ".bdf")
-    start = recording.start() if is_raw else info["meas_date"]
-    with_start = edf_and_vhdr if start and start.year in EDF_YEARS else (".vhdr",)
-    typed = _typed_channels(recording)
-    has_meg = bool({"mag", "grad"} & set(raw.get_channel_types()))
-    some_typed = ", ".join(typed[:_MOST_NAMES]) + " and more" * (len(typed) > _MOST_NAMES)
-    # Each row: whether the recording has it, its name, and the formats beside FIF that keep it.
-    found = [
-        (info["bads"], f"the marks on the bad channels {', '.join(info['bads'])}", ()),
-        (info["projs"], "the projectors", ()),
-        (
-            recording.positions().any(),
-            "the positions of the channels",
-            with_positions + (own if recording.changes.montage is None else ()),
-        ),
-        (typed, f"the types of {some_typed}", own if has_meg else (".set", *own)),
-        (recording.band(), f"the filter settings, {recording.band()}", with_filters),
-        (start, "the start date", (*with_start, *own)),
-        (any(map(len, notes.ch_names)), "the channels of annotations", edf_and_vhdr),
-        (getattr(raw, "metadata", None) is not None, "the metadata of the epochs", own),
-        (
-            recording.columns and len(recording.added()),
-            "the new annotations, which are in the record",
-            tuple(set(FORMATS) - set(TABLES)),
-        ),
-    ]
-    return {what: (".fif", *keepers) for held, what, keepers in found if held}
+    like_source = _formats_like_source(recording)
+    kept_by: dict[str, tuple[str, ...]] = {}
+
+    if info["bads"]:
+        kept_by[f"the marks on the bad channels {', '.join(info['bads'])}"] = ()
+    if info["projs"]:
+        kept_by["the projectors"] = ()
+    if recording.positions().any():
+        suffixes = (".set", ".vhdr") if holds_positions(recording) else (".set",)
+        # The positions of a new montage are not in the source's header.
+        copying = like_source if recording.changes.montage is None else ()
+        kept_by["the positions of the channels"] = suffixes + copying
+    if typed := _typed_channels(recording):
+        names = ", ".join(typed[:_MOST_NAMES]) + (" and more" if len(typed) > _MOST_NAMES else "")
+        has_meg = bool({"mag", "grad"} & set(raw.get_channel_types()))
+        kept_by[f"the types of {names}"] = like_source if has_meg else (".set", *like_source)
+    if band := recording.band():
+        brainvision = (".vhdr",) if holds_filters(recording) else ()
+        kept_by[f"the filter settings, {band}"] = _EDF_AND_BDF + brainvision
+    if start := recording.start() if is_raw else info["meas_date"]:
+        edf = _EDF_AND_BDF if start.year in EDF_YEARS else ()
+        kept_by["the start date"] = (".vhdr", *edf, *like_source)
+    if is_raw and any(map(len, raw.annotations.ch_names)):
+        kept_by["the channels of annotations"] = (".vhdr", *_EDF_AND_BDF)
+    if getattr(raw, "metadata", None) is not None:
+        kept_by["the metadata of the epochs"] = like_source
+    if recording.columns and len(recording.added()):
+        # A table is written with the columns that it had, and gets no new one.
+        kept_by["the new annotations, which are in the record"] = tuple(set(FORMATS) - set(TABLES))
+    # FIF keeps all that MNE knows.
+    return {what: (".fif", *suffixes) for what, suffixes in kept_by.items()}
 
 
-def _own_formats(recording: Recording) -> tuple[str, ...]:
+def _formats_like_source(recording: Recording) -> tuple[str, ...]:
     """The formats whose writer takes over the source's header or columns."""
     if recording.columns:
         return TABLES
@@ -92,7 +99,7 @@ def _own_formats(recording: Recording) -> tuple[str, ...]:
 
 
 def _typed_channels(recording: Recording) -> list[str]:
-    """Those whose type was stated, and could not be told again from their name or their unit."""
+    """The channels whose type was stated, and cannot be inferred again from a name or a unit."""
     typed = []
     for name, kind in zip(recording.raw.ch_names, recording.raw.get_channel_types(), strict=True):
         is_voltage = recording.unit(name).label in PER_VOLT

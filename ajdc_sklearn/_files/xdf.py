@@ -11,71 +11,105 @@ import mne
 import numpy as np
 
 from .._optional import require
+from .clock import RATE_TOLERANCE
 from .recording import GAP, PER_VOLT, ReadOptions, Recording, Unit, distinct, read_unit
 from .timing import fit_line
 
+# pyxdf gives a stream as a dictionary of arrays and of XML. An XML element is a dictionary with a
+# list of children for each tag. It is a string if it holds only text, and None if it is empty.
 Stream = dict[str, Any]
+Element = dict[str, list["Element"]] | str | None
+
 _TYPES = {"eog": "eog", "ecg": "ecg", "emg": "emg", "trigger": "stim", "marker": "stim"}
+# A marker up to this many seconds before or after the EEG is put on its first or last sample.
+_MARKER_MARGIN_SECONDS = 0.1
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Recording:
-    pyxdf = require("pyxdf", "cli")
-    log, relay = logging.getLogger("pyxdf"), _Relay(logging.WARNING)
-    log.addHandler(relay)
-    try:
-        # pyxdf would smooth the timestamps across a short dropout, and so shift every marker.
-        found, header = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
-    finally:
-        log.removeHandler(relay)
-    streams = [stream for stream in found if len(stream["time_stamps"])]
-    regular = [
-        s for s in streams if _rate(s) > 0 and _text(s["info"], "channel_format") != "string"
-    ]
-    if not regular:
+    """Read the EEG stream. Streams of text, or without a regular rate, become annotations."""
+    streams, header = _load(path)
+    signal_streams = [stream for stream in streams if _is_signal(stream)]
+    marker_streams = [stream for stream in streams if not _is_signal(stream)]
+    if not signal_streams:
         raise ValueError("it holds no stream of numbers at a regular rate")
 
-    def claim(stream: Stream) -> tuple:
-        named = len(set(options.channels) & set(_names(stream)))
-        return named, "eeg" in _text(stream["info"], "type").lower(), stream["time_series"].size
+    def priority(stream: Stream) -> tuple[int, bool, int]:
+        """The EEG has the user's channels, or else the type EEG, or else the most values."""
+        n_requested = len(set(options.channels) & set(_names(stream)))
+        is_typed_eeg = "eeg" in _text(stream["info"], "type").lower()
+        return n_requested, is_typed_eeg, stream["time_series"].size
 
-    eeg = max(regular, key=claim)
-    names, sfreq = _names(eeg), _rate(eeg)
+    eeg = max(signal_streams, key=priority)
+    sfreq = _rate(eeg)
     interval, _, gaps = fit_line(np.asarray(eeg["time_stamps"]), None)
-    stamps = _on_lines(np.asarray(eeg["time_stamps"]), gaps)
-    types, units = [], {}
-    for name, channel in zip(names, _channels(eeg), strict=True):
-        stated = _text(channel, "type").lower()
-        types.append(_TYPES.get(stated, "eeg" if stated in ("", "eeg", "exg") else "misc"))
-        unit = read_unit(_text(channel, "unit"))
-        if unit.label not in PER_VOLT and types[-1] not in ("stim", "misc"):
-            unit = read_unit(options.unit or "µV")
-        units[name] = Unit("", 1.0) if types[-1] == "stim" else unit
+    stamps = _dejittered(np.asarray(eeg["time_stamps"]), gaps)
+    types, units = _types_and_units(eeg, options)
     samples = eeg["time_series"].T / np.array([[unit.scale] for unit in units.values()])
-    raw = mne.io.RawArray(samples, mne.create_info(names, sfreq, types))
+    raw = mne.io.RawArray(samples, mne.create_info(_names(eeg), sfreq, types))
 
-    with suppress(ValueError):  # It is the start of the file, which the stream follows at once.
+    # The header dates the start of the file, which the first sample follows at once.
+    with suppress(ValueError):
         start = datetime.strptime(_text(header["info"], "datetime"), "%Y-%m-%dT%H:%M:%S%z")
         raw.set_meas_date(start.astimezone(timezone.utc))
-    notes = [(row / sfreq, GAP) for row in gaps]
-    for stream in streams:
-        if not any(stream is other for other in regular):
-            notes += [(row / sfreq, text) for row, text in _markers(stream, stamps)]
-    raw.set_annotations(mne.Annotations([t for t, _ in notes], 0, [text for _, text in notes]))
+    markers: list[tuple[float, str]] = [(sample, GAP) for sample in gaps]
+    for stream in marker_streams:
+        markers += _markers(stream, stamps)
+    onsets = [sample / sfreq for sample, _ in markers]
+    raw.set_annotations(mne.Annotations(onsets, 0, [text for _, text in markers]))
     if len(gaps):
-        warnings.warn(f"The stream breaks {len(gaps)} time(s), marked {GAP}.", stacklevel=2)
-    if interval and abs((actual := 1 / interval) / sfreq - 1) > 0.01:
         warnings.warn(
-            f"The stream states {sfreq:g} Hz, and its timestamps give {actual:.4g} Hz. The stated "
-            "rate is used, and each marker stays with its sample.",
+            f"The stream breaks {len(gaps)} time(s). The samples are joined there, and marked "
+            f"{GAP}.",
             stacklevel=2,
         )
-    others = {f"the stream {_text(s['info'], 'name')!r}": () for s in regular if s is not eeg}
+    if interval and abs((measured := 1 / interval) / sfreq - 1) > RATE_TOLERANCE:
+        warnings.warn(
+            f"The stream states {sfreq:g} Hz, and its timestamps give {measured:.4g} Hz. The "
+            "stated rate is used, and each marker stays with its sample.",
+            stacklevel=2,
+        )
+
+    others = [stream for stream in signal_streams if stream is not eeg]
+    left_out = [f"the stream {_text(stream['info'], 'name')!r}" for stream in others]
     if any(_child(channel, "location") for channel in _channels(eeg)):
-        others["the stream's electrode locations, for which there is --montage"] = ()
-    return Recording(raw, units, extras=dict(others))
+        left_out.append("the stream's electrode locations, for which there is --montage")
+    return Recording(raw, units, extras=dict.fromkeys(left_out, ()))
 
 
-def _on_lines(stamps: np.ndarray, gaps: tuple[int, ...]) -> np.ndarray:
+def _load(path: Path) -> tuple[list[Stream], dict[str, Element]]:
+    """The streams that are not empty, and the header of the file."""
+    pyxdf = require("pyxdf", "cli")
+    log, handler = logging.getLogger("pyxdf"), _ErrorsAsWarnings(logging.WARNING)
+    log.addHandler(handler)
+    try:
+        # pyxdf would smooth the timestamps across a short dropout, and so shift every marker.
+        streams, header = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
+    finally:
+        log.removeHandler(handler)
+    return [stream for stream in streams if len(stream["time_stamps"])], header
+
+
+def _is_signal(stream: Stream) -> bool:
+    return _rate(stream) > 0 and _text(stream["info"], "channel_format") != "string"
+
+
+def _types_and_units(stream: Stream, options: ReadOptions) -> tuple[list[str], dict[str, Unit]]:
+    """Each channel's MNE type and unit. An electrode without a voltage gets the user's, or µV."""
+    types, units = [], {}
+    for name, channel in zip(_names(stream), _channels(stream), strict=True):
+        stated = _text(channel, "type").lower()
+        kind = _TYPES.get(stated, "eeg" if stated in ("", "eeg", "exg") else "misc")
+        unit = read_unit(_text(channel, "unit"))
+        if kind == "stim":
+            unit = Unit("", 1.0)
+        elif kind != "misc" and unit.label not in PER_VOLT:
+            unit = read_unit(options.unit or "µV")
+        types.append(kind)
+        units[name] = unit
+    return types, units
+
+
+def _dejittered(stamps: np.ndarray, gaps: tuple[int, ...]) -> np.ndarray:
     """The timestamps without their jitter: on a fitted line between each two gaps."""
 
     def line(part: np.ndarray) -> np.ndarray:
@@ -85,41 +119,52 @@ def _on_lines(stamps: np.ndarray, gaps: tuple[int, ...]) -> np.ndarray:
     return np.concatenate([line(part) for part in np.split(stamps, gaps)])
 
 
-class _Relay(logging.Handler):
-    """pyxdf logs what it skips of a damaged file."""
+class _ErrorsAsWarnings(logging.Handler):
+    """Show the user which parts of a damaged file pyxdf skips, which it only logs."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.ERROR:
             warnings.warn(record.getMessage(), stacklevel=2)
 
 
-def _child(node: Any, key: str) -> Any:
-    return (node.get(key) or [None])[0] if isinstance(node, dict) else None
+def _children(element: Element, tag: str) -> list[Element]:
+    return (element.get(tag) or []) if isinstance(element, dict) else []
 
 
-def _text(node: Any, key: str) -> str:
-    return text if isinstance(text := _child(node, key), str) else ""
+def _child(element: Element, tag: str) -> Element:
+    return next(iter(_children(element, tag)), None)
+
+
+def _text(element: Element, tag: str) -> str:
+    """The text of the first child with this tag, or an empty string."""
+    child = _child(element, tag)
+    return child if isinstance(child, str) else ""
 
 
 def _rate(stream: Stream) -> float:
     return float(_text(stream["info"], "nominal_srate") or 0)
 
 
-def _channels(stream: Stream) -> list[Any]:
-    listed = (_child(_child(stream["info"], "desc"), "channels") or {}).get("channel", [])
+def _channels(stream: Stream) -> list[Element]:
+    """The description of each channel. A list of the wrong length is ignored."""
+    listed = _children(_child(_child(stream["info"], "desc"), "channels"), "channel")
     count = stream["time_series"].shape[1]
     return listed if len(listed) == count else [None] * count
 
 
 def _names(stream: Stream) -> list[str]:
-    found = enumerate(_channels(stream), 1)
-    return distinct([_text(c, "label") or _text(c, "name") or f"Ch{n}" for n, c in found])
+    names = [
+        _text(channel, "label") or _text(channel, "name") or f"Ch{number}"
+        for number, channel in enumerate(_channels(stream), 1)
+    ]
+    return distinct(names)
 
 
 def _markers(stream: Stream, stamps: np.ndarray) -> list[tuple[float, str]]:
-    """Each marker's place among the samples, and its text."""
+    """Each marker's position in samples, which may have a fraction, and its text."""
     times = np.asarray(stream["time_stamps"])
-    inside = (times >= stamps.min() - 0.1) & (times <= stamps.max() + 0.1)
+    earliest, latest = stamps.min() - _MARKER_MARGIN_SECONDS, stamps.max() + _MARKER_MARGIN_SECONDS
+    inside = (times >= earliest) & (times <= latest)
     if not inside.all():
         warnings.warn(
             f"{(~inside).sum()} marker(s) of {_text(stream['info'], 'name')!r} lie outside the "
