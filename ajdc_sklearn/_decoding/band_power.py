@@ -1,6 +1,5 @@
 """Band power, to turn sources into features."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,10 @@ from .._signal.lazy import precision
 from .._signal.signal import Signal
 from .._spectra.power import band_power
 from .._spectra.settings import check_bands, window_length
-from .._types import Labels, SignalLike
+from .._types import Bands, Labels, SignalLike
 
 
-def spread(table: ArrayLike, patterns: np.ndarray) -> np.ndarray:
+def weighted_patterns(table: ArrayLike, patterns: np.ndarray) -> np.ndarray:
     """Each value of a table times its feature's pattern: ``(n_rows, n_channels, n_features)``."""
     values = np.asarray(table, dtype=float)
     if values.ndim != 2 or values.shape[1] != len(patterns):
@@ -28,29 +27,41 @@ def spread(table: ArrayLike, patterns: np.ndarray) -> np.ndarray:
 
 
 class BandPower(SignalTransformer):
-    """The power of each source in each band: a table ``(n_epochs, n_sources * n_bands)``.
+    """Compute the power of each source or channel in frequency bands.
 
-    The columns hold all the bands of the first source, then those of the second. One
-    recording counts as one epoch. Power is Welch's density (Hann taper, half overlap)
-    integrated over the band, so a sine of amplitude a gives a^2 / 2. The BAD annotations of
-    an MNE Raw are left out, also of the sources that an earlier step made of it.
+    ``transform`` returns a table of shape ``(n_epochs, n_sources * n_bands)``. Its columns hold all
+    bands of the first source, then those of the second, and so on. A continuous recording counts as
+    one epoch.
+
+    The power is Welch's spectral density (Hann taper, 50 % overlap), integrated over the band. A
+    sine of amplitude ``a`` therefore has the power ``a**2 / 2``. The segments of an MNE Raw that
+    are annotated as BAD are left out, also if an earlier step has turned the Raw into sources.
 
     Parameters
     ----------
     sfreq : float, optional
-        Sampling rate in hertz. An MNE object brings its own, also through earlier steps.
-    bands : sequence of (low, high), default=((8, 13), (13, 30))
-        In hertz. A band holds its lower edge but not its upper one, unless that is ``sfreq / 2``.
+        The sampling rate in hertz. It is not needed for an MNE object, even after earlier steps.
+    bands : sequence of (float, float), default=((8, 13), (13, 30))
+        The lower and the upper edge of each band, in hertz. A band includes its lower edge. It
+        includes its upper edge only if that is the Nyquist frequency.
     log : bool, default=True
-        Return the natural logarithm of the power.
+        Whether to return the natural logarithm of the power.
     window : float, default=1.0
-        Seconds in a Welch segment. A shorter epoch is one segment.
+        The length of a Welch segment in seconds. A shorter epoch is one segment.
     nan_policy : {"raise", "omit"}, default="raise"
-        ``"omit"`` skips the samples at which a channel is NaN or infinite. No segment spans them.
+        What to do with NaN or infinite values. ``"omit"`` skips the samples at which any channel
+        has one, and uses only the segments between them.
 
     Attributes
     ----------
     bands_ : ndarray of shape (n_bands, 2)
+        The edges of the bands in hertz.
+    sfreq_ : float
+        The sampling rate in hertz.
+
+    See Also
+    --------
+    AJDCFeatures : Separate sources, and select their band powers by the labels.
 
     Examples
     --------
@@ -62,7 +73,7 @@ class BandPower(SignalTransformer):
     def __init__(
         self,
         sfreq: float | None = None,
-        bands: Sequence[tuple[float, float]] = ((8, 13), (13, 30)),
+        bands: Bands = ((8, 13), (13, 30)),
         log: bool = True,
         *,
         window: float = 1.0,
@@ -80,13 +91,26 @@ class BandPower(SignalTransformer):
         return self
 
     def inverse_transform(self, X: ArrayLike) -> np.ndarray:
-        """Put each feature's value at its source: ``(n_epochs, n_sources, n_features)``.
+        """Assign the value of each feature to its source.
 
-        Power has no way back to a signal. This one lets a separation before it turn the
-        coefficients of a linear model into maps, as in ``mne.decoding.get_coef``.
+        A signal cannot be recovered from its power. This method exists so that
+        ``mne.decoding.get_coef`` can turn the coefficients of a linear model into topographies,
+        through a source separation earlier in the pipeline.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_epochs, n_features)
+            Features or coefficients, with the columns that ``transform`` returns.
+
+        Returns
+        -------
+        ndarray of shape (n_epochs, n_sources, n_features)
+            Each value in the row of its source, and 0 in the other rows.
         """
         self._check_fitted()
-        return spread(X, np.repeat(np.eye(self.n_features_in_), len(self.bands_), axis=0))
+        return weighted_patterns(
+            X, np.repeat(np.eye(self.n_features_in_), len(self.bands_), axis=0)
+        )
 
     def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> np.ndarray:
         signal = self._signal(X)
@@ -120,9 +144,12 @@ class BandPower(SignalTransformer):
         """The mean over the Welch segments of all the spans of one record."""
         window = min(window, record.usable_lengths[0])
         if window < 2:
-            raise ValueError("BAD annotations or NaN cover a whole record. Leave it out.")
+            raise ValueError(
+                "BAD annotations or NaN cover a whole recording or epoch. Leave it out."
+            )
         spans = Signal([part.stack[0] for part in record.parts() if part.stack.shape[2] >= window])
-        n_segments = (spans.lengths - window) // (window - window // 2) + 1
+        hop = window - window // 2
+        n_segments = (spans.lengths - window) // hop + 1
         powers = band_power(spans, self.sfreq_, self.bands_, window)
         return np.average(powers, axis=0, weights=n_segments)
 

@@ -1,4 +1,4 @@
-"""From epochs to classes."""
+"""Classify epochs by the power of their rhythms."""
 
 from typing import Any
 
@@ -13,56 +13,81 @@ from .._signal.reading import as_signal
 from .._types import Estimator, Labels, SignalLike
 from .calibration import SlopePrior, calibrate, log_priors
 from .classifier_base import EpochsClassifier, read_classes
-from .groups import group_means, inner_folds
+from .folds import held_out_scores
+from .groups import group_means
 from .relevance_features import RelevanceFeatures, Training
 from .ridge import fit_ridges
 from .views import Sources, learn_table
 
-# The ridges among which "auto" chooses, and the log probability of each before the data are seen.
-# The weakest serves one person, and the strong ones serve people who differ.
+# The ridge penalties over which alpha="auto" averages, and the log prior probability of each. A
+# weak penalty suits the data of one subject, and a strong one suits subjects who differ.
 _ALPHAS = np.array([1.0, 5.0, 25.0, 125.0])
-_FOR_ONE_PERSON, _FOR_MANY_PEOPLE = np.array([0, -2, -3, -3]), np.array([-3, -2, 0, 0])
-# From this many groups on they are taken to be people. Their epochs err together, so each group
-# then counts as at most so many independent ones.
-_MANY_GROUPS, _EPOCHS_PER_GROUP = 5, 10
-# The factor from the scores at the first of those to log odds.
+_LOG_PRIORS_ONE_SUBJECT = np.array([0, -2, -3, -3])
+_LOG_PRIORS_MANY_SUBJECTS = np.array([-3, -2, 0, 0])
+# From this many groups on, the groups are taken to be subjects.
+_MANY_GROUPS = 5
+# The errors on one subject's epochs are correlated, so they count as at most this many epochs.
+_EPOCHS_PER_GROUP = 10
+# The prior of the factor that turns the scores at the weakest penalty into log odds.
 _SLOPE_PRIOR = SlopePrior(median=3.0, deviation=1.2)
+# This is added to the norm of the scores, which may all be zero.
+_LEAST_NORM = 1e-30
 
 
 class AJDCClassifier(EpochsClassifier, BaseEstimator):
-    """Tell classes apart by the power of rhythms, as in motor imagery. It needs no band-pass.
+    """Classify epochs by the power of their rhythms, as in motor imagery.
 
-    Sources are found without the labels. Each is weighted by the probability that its power
-    follows the classes, and ridge regression runs on their band powers and covariances. The
-    probabilities are calibrated on folds of the training data that were held out: whole groups,
-    if there are any.
+    The epochs need no band-pass filter. The classifier separates sources without using the labels,
+    and weights each source by the probability that its power differs between the classes. It then
+    fits a ridge regression to the band powers and the covariances of the sources. The predicted
+    probabilities are calibrated by cross-validation within the training data, which holds out whole
+    groups if ``groups`` is given.
 
     Parameters
     ----------
     sfreq : float, optional
-        Sampling rate in hertz. MNE Epochs bring their own.
-    fmin, fmax : float, default=8.0 and 30.0
-        The band. It is cut at 4, 8, 13, 20 and 30 Hz, and each source adds its own alpha peak.
+        The sampling rate in hertz. It is not needed for MNE Epochs.
+    fmin : float, default=8.0
+        The lowest frequency that is used, in hertz.
+    fmax : float, default=30.0
+        The upper end of the frequencies that are used, in hertz. The range is divided into bands
+        at 4, 8, 13, 20 and 30 Hz. Each source gets a further band around its own alpha peak.
     window : float, default=1.0
-        Seconds in a segment; at most an epoch.
+        The length of the segments for the spectra, in seconds. A shorter epoch is one segment.
     unmixer : estimator or False, optional
-        A separator of this package. The default starts AJDC from the symmetric whitener and
-        stops it early. The whitened channels serve as sources too, and alone with ``False``.
+        A source separation of this package, such as :class:`AJDC`. The default runs a few
+        iterations of AJDC, starting from the whitened channels. The whitened channels always serve
+        as further sources. With ``False`` they are the only ones.
     alpha : float or "auto", default="auto"
-        The ridge, relative to the squared length of the median row of features. ``"auto"``
-        averages the models at 1, 5, 25 and 125, each by how well it predicts the held-out folds.
+        The ridge penalty, relative to the median squared norm of an epoch's features. ``"auto"``
+        averages the models with 1, 5, 25 and 125, weighted by how well each predicts the held-out
+        epochs.
 
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
-    relevance_, patterns_, filters_, bands_ : ndarray
-        As in :class:`RelevanceFeatures`: a row for each source, the most relevant first.
+        The class labels, sorted.
+    relevance_ : ndarray of shape (n_sources,)
+        The probability that a source's power differs between the classes, highest first. The
+        sources have this order in all attributes.
+    patterns_ : ndarray of shape (n_sources, n_channels)
+        The topography of each source.
+    filters_ : ndarray of shape (n_sources, n_channels)
+        The spatial filter of each source.
+    bands_ : ndarray of shape (n_sources, 2)
+        The band, in hertz, in which each source differs most between the classes.
     weights_ : ndarray of shape (n_classes, n_sources)
-        The rise of a class's score when a source's log power rises by 1 in all bands, through the
-        band powers alone.
+        How much a class's score rises if a source's log power rises by 1 in all bands. The
+        contribution of the covariance features is not included.
     alpha_ : float
-        The ridge; with ``"auto"``, the geometric mean by those weights.
+        The ridge penalty. With ``alpha="auto"``, it is the weighted geometric mean of the four.
     features_ : RelevanceFeatures
+        The fitted feature extraction.
+
+    See Also
+    --------
+    EvokedClassifier : Classify time-locked responses, such as ERPs.
+    RelevanceFeatures : The same features, for another classifier or a regressor.
 
     Examples
     --------
@@ -92,9 +117,22 @@ class AJDCClassifier(EpochsClassifier, BaseEstimator):
         self.alpha = alpha
 
     def fit(self, X: SignalLike, y: Labels, groups: Labels = None) -> "AJDCClassifier":
-        """Learn from epochs. ``groups`` names each one's person or day.
+        """Fit the classifier to labelled epochs.
 
-        Each group is centred apart, unless the classes differ mainly between groups.
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_times), list of arrays, or mne.Epochs
+            The training epochs.
+        y : array-like of shape (n_epochs,)
+            The class of each epoch.
+        groups : array-like of shape (n_epochs,), optional
+            The subject or session of each epoch. Each group is centred on its own mean, unless the
+            classes differ mainly between the groups, as patients and controls do.
+
+        Returns
+        -------
+        AJDCClassifier
+            The fitted classifier.
         """
         alphas = _ALPHAS
         if not (isinstance(self.alpha, str) and self.alpha == "auto"):
@@ -112,24 +150,37 @@ class AJDCClassifier(EpochsClassifier, BaseEstimator):
         )
         training = features._fit(signal, labels, groups)
         priors = log_priors(labels)
-        held_out = _held_out(features._sources, training, labels, alphas)
-        shares, slopes = _weigh_ridges(*held_out, priors, training.groups.max() + 1)
+        scores, held_out_labels = _cross_validate(features._sources, training, labels, alphas)
+        n_groups = training.groups.max() + 1
+        posterior, slopes = _weigh_ridges(scores, held_out_labels, priors, n_groups)
         coefs, intercepts = fit_ridges(training.table, labels, alphas)
 
         self.classes_, self.features_ = classes, features
-        self.alpha_ = float(np.exp(shares @ np.log(alphas)))
-        self._coef = np.tensordot(shares * slopes, coefs, 1)
-        self._intercept = (shares * slopes) @ intercepts + priors
+        self.alpha_ = float(np.exp(posterior @ np.log(alphas)))
+        # The calibrated models are linear, so their weighted mean is one linear model.
+        self._coef = np.tensordot(posterior * slopes, coefs, 1)
+        self._intercept = (posterior * slopes) @ intercepts + priors
+        # The first columns of the table are the log powers, by source and then by band.
         n_sources, _, n_bands = features._sources.windows.shape
-        on_powers = (self._coef * features._table.weights)[:, : n_sources * n_bands]
-        self.weights_ = on_powers.reshape(-1, n_sources, n_bands).sum(axis=2)[:, features._order]
+        power_coef = (self._coef * features._table.weights)[:, : n_sources * n_bands]
+        self.weights_ = power_coef.reshape(-1, n_sources, n_bands).sum(axis=2)[:, features._order]
         remember_channels(self, signal)
         return self
 
     def adapt(self, X: SignalLike) -> "AJDCClassifier":
-        """Centre on unlabelled epochs of a new person or day, in place of any earlier ones.
+        """Recentre the classifier on unlabelled epochs of a new subject or session.
 
-        They should hold the classes in about the shares that the training data had.
+        This replaces any earlier adaptation.
+
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_times), list of arrays, or mne.Epochs
+            Epochs in which the classes are about as frequent as in the training data.
+
+        Returns
+        -------
+        AJDCClassifier
+            The same classifier, adapted.
         """
         self._fitted().adapt(X)
         return self
@@ -164,41 +215,48 @@ class AJDCClassifier(EpochsClassifier, BaseEstimator):
         return features._rows(features._read(X)) @ self._coef.T + self._intercept
 
 
-def _held_out(
+def _cross_validate(
     sources: Sources, training: Training, labels: np.ndarray, alphas: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Scores ``(n_alphas, n_held_out, n_classes)`` by models that did not see those epochs' labels,
-    and the labels."""
-    # The groups choose the folds. The codes tell which epochs are centred together.
-    _, measures, targets, groups, codes = training
-    scores = np.zeros((len(alphas), len(labels), labels.max() + 1))
-    is_held_out = np.zeros(len(labels), dtype=bool)
-    for test in inner_folds(labels, groups):
+    """The scores ``(n_alphas, n_held_out, n_classes)`` of the held-out epochs, and their labels.
+
+    The sources were found without labels and are reused. The weights of the features depend on the
+    labels, so they are learned again in each fold.
+    """
+    measures, targets, centring = training.measures, training.targets, training.centring_groups
+
+    def score_fold(test: np.ndarray) -> np.ndarray:
         train = ~test
-        table, _, seen = learn_table(sources, measures.take(train), targets[train], codes[train])
-        raw = np.empty((len(labels), seen.shape[1]))
-        raw[train], raw[test] = seen, table.raw(measures.take(test))
-        rows = table.finish(raw - group_means(raw, codes))
+        table, _, train_features = learn_table(
+            sources, measures.take(train), targets[train], centring[train]
+        )
+        features = np.empty((len(labels), train_features.shape[1]))
+        features[train], features[test] = train_features, table.raw(measures.take(test))
+        rows = table.finish(features - group_means(features, centring))
         coefs, intercepts = fit_ridges(rows[train], labels[train], alphas)
-        scores[:, test] = rows[test] @ coefs.swapaxes(1, 2) + intercepts[:, None]
-        is_held_out |= test
+        return rows[test] @ coefs.swapaxes(1, 2) + intercepts[:, None]
+
+    scores, is_held_out = held_out_scores(score_fold, len(alphas), labels, training.groups)
     return scores[:, is_held_out], labels[is_held_out]
 
 
 def _weigh_ridges(
     scores: np.ndarray, labels: np.ndarray, priors: np.ndarray, n_groups: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The posterior probability of each ridge, and the factor from its scores to log odds."""
-    # A stronger ridge gives smaller scores. They are brought to the size of the first.
-    sizes = np.linalg.norm(scores.reshape(len(scores), -1), axis=1) + 1e-30
-    gains = sizes[0] / sizes
+    """The posterior probability of each penalty, and the factor from its scores to log odds."""
+    # A stronger penalty gives smaller scores. All are scaled to the norm of the first, so that one
+    # prior on the slope suits them all.
+    norms = np.linalg.norm(scores.reshape(len(scores), -1), axis=1) + _LEAST_NORM
+    gains = norms[0] / norms
     fits = [
-        calibrate(each[None], labels, priors, [_SLOPE_PRIOR])
-        for each in scores * gains[:, None, None]
+        calibrate(scaled[None], labels, priors, [_SLOPE_PRIOR])
+        for scaled in scores * gains[:, None, None]
     ]
-    evidence, beliefs = np.array([fit.log_evidence for fit in fits]), _FOR_ONE_PERSON
+    log_evidence = np.array([fit.log_evidence for fit in fits])
+    log_alpha_priors = _LOG_PRIORS_ONE_SUBJECT
     if n_groups >= _MANY_GROUPS:
-        evidence *= min(1, _EPOCHS_PER_GROUP * n_groups / max(len(labels), 1))
-        beliefs = _FOR_MANY_PEOPLE
-    shares = softmax(beliefs[: len(fits)] + evidence)
-    return shares, gains * [fit.slopes[0] for fit in fits]
+        independent_fraction = min(1, _EPOCHS_PER_GROUP * n_groups / max(len(labels), 1))
+        log_evidence *= independent_fraction
+        log_alpha_priors = _LOG_PRIORS_MANY_SUBJECTS
+    posterior = softmax(log_alpha_priors[: len(fits)] + log_evidence)
+    return posterior, gains * [fit.slopes[0] for fit in fits]

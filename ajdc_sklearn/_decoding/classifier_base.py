@@ -14,21 +14,59 @@ from .epochs import check_epochs
 
 
 class EpochsClassifier(ClassifierMixin):
-    """``_scores`` gives each class's log probability, up to a constant for each epoch."""
+    """The predictions of a classifier of epochs.
+
+    A subclass defines ``_scores``: each class's log probability, up to a constant for each epoch.
+    """
 
     classes_: np.ndarray
 
     def decision_function(self, X: SignalLike) -> np.ndarray:
-        """Log odds of the second of two classes, or else a score for each class."""
+        """Compute the score of each class.
+
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_times), list of arrays, or mne.Epochs
+            The epochs to classify.
+
+        Returns
+        -------
+        ndarray of shape (n_epochs,) or (n_epochs, n_classes)
+            For two classes, the log odds of ``classes_[1]``. For more, the log probability of each
+            class, up to a constant for each epoch.
+        """
         scores = self._scores(X)
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
     def predict_proba(self, X: SignalLike) -> np.ndarray:
-        """``(n_epochs, n_classes)``, for classes as frequent as in the training data."""
+        """Estimate the probability of each class.
+
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_times), list of arrays, or mne.Epochs
+            The epochs to classify.
+
+        Returns
+        -------
+        ndarray of shape (n_epochs, n_classes)
+            The probabilities, in the order of ``classes_``. They assume that the classes are as
+            frequent as in the training data.
+        """
         return softmax(self._scores(X), axis=1)
 
     def predict(self, X: SignalLike) -> np.ndarray:
-        """The likeliest class of each epoch."""
+        """Predict the most probable class of each epoch.
+
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_times), list of arrays, or mne.Epochs
+            The epochs to classify.
+
+        Returns
+        -------
+        ndarray of shape (n_epochs,)
+            The class labels.
+        """
         best = self._scores(X).argmax(axis=1)
         return np.asarray(self.classes_)[best]
 
@@ -50,9 +88,10 @@ def require_target(y: Labels) -> None:
 
 
 def read_classes(y: Labels, signal: Signal) -> tuple[np.ndarray, np.ndarray]:
-    """The sorted classes, and the number of each epoch's.
+    """Check ``y``, and return the sorted classes and the index of each epoch's class.
 
-    scikit-learn's checks of ``y`` swap the program's warning filters, which is unsafe in threads.
+    scikit-learn's own checks are not used: they change the warning filters, which is unsafe in
+    threads.
     """
     check_epochs(signal)
     require_target(y)
@@ -64,7 +103,8 @@ def read_classes(y: Labels, signal: Signal) -> tuple[np.ndarray, np.ndarray]:
     if given.shape != (n_epochs,):
         raise ValueError(
             f"y should be a 1d array with a label for each of the {n_epochs} epochs; got shape "
-            f"{given.shape}. Of MNE Epochs, pass epochs.events[:, 2], after any were dropped."
+            f"{given.shape}. For MNE Epochs, drop the bad epochs first and pass "
+            "epochs.events[:, 2]."
         )
     try:
         classes, labels = np.unique(given, return_inverse=True)
@@ -81,11 +121,11 @@ def read_classes(y: Labels, signal: Signal) -> tuple[np.ndarray, np.ndarray]:
             "target of regression. If they name classes, pass them as text: y.astype(str)."
         )
     if len(classes) < 2:
-        raise ValueError("y holds one class. Pass epochs of two or more.")
-    if alone := classes[np.bincount(labels) == 1].tolist():
+        raise ValueError("y holds one class. Pass epochs of at least two classes.")
+    if single_epoch_classes := classes[np.bincount(labels) == 1].tolist():
         warnings.warn(
-            f"The classes {alone} have one epoch each, which cannot be held out, so the "
-            "probabilities will be too sure. Give every class at least two epochs.",
+            f"The classes {single_epoch_classes} have one epoch each, which cannot be held out, so "
+            "the probabilities will be overconfident. Give every class at least two epochs.",
             stacklevel=3,
         )
     return classes, labels

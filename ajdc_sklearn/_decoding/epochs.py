@@ -10,8 +10,10 @@ from .._signal.signal import Signal
 from .._spectra.settings import window_length
 from .._spectra.spectrogram import Spectrogram
 
-# In hertz. No band is cut off that would be narrower.
-_NARROWEST_BAND = 2
+# A range of frequencies is not divided where that would leave a narrower band.
+_NARROWEST_BAND_HZ = 2
+# A segment must hold this many cycles of the highest frequency.
+_FEWEST_CYCLES = 2
 # A frequency that equals an edge but for rounding counts as on it.
 ROUNDING_HZ = 1e-9
 
@@ -25,26 +27,36 @@ def check_epochs(signal: Signal) -> None:
 
 
 def check_result(values: np.ndarray, signal: Signal) -> np.ndarray:
-    """Sums of the samples tell of a NaN sooner than the samples do."""
+    """Return ``values`` that were computed from the signal, or refuse a signal that is not finite.
+
+    A NaN in the samples spreads to the values, which are fewer and so faster to check.
+    """
     if not np.isfinite(values).all():
+        is_finite = [np.isfinite(record).all() for record in signal.records()]
         raise ValueError(
-            "X contains NaN or infinity, first in epoch "
-            f"{[np.isfinite(record).all() for record in signal.records()].index(False)}. "
-            "Drop such epochs, or interpolate."
+            f"X contains NaN or infinity, first in epoch {is_finite.index(False)}. Drop such "
+            "epochs, or interpolate the missing values."
         )
     return values
 
 
 def cut_bands(fmin: float, fmax: float, edges: tuple[float, ...]) -> np.ndarray:
     """The rows (low, high) of a band that is cut at those ``edges`` which lie well within it."""
-    cuts = [edge for edge in edges if fmin + _NARROWEST_BAND <= edge <= fmax - _NARROWEST_BAND]
+    cuts = [
+        edge for edge in edges if fmin + _NARROWEST_BAND_HZ <= edge <= fmax - _NARROWEST_BAND_HZ
+    ]
     return np.array(list(pairwise([fmin, *cuts, fmax])), dtype=float)
 
 
 def plan_spectrogram(
     signal: Signal, sfreq: float, window: float, fmin: float, fmax: float
 ) -> Spectrogram:
-    """Epochs of unequal length all get as many segments as the longest."""
+    """Check the band and the window, and choose the segments and frequencies for these epochs.
+
+    Epochs of unequal length all get as many segments as the longest. The spectra that the result
+    computes have the shape ``(n_epochs, n_channels, n_segments, n_freqs, 2)``, with the real and
+    the imaginary part last.
+    """
     check_epochs(signal)
     fmin = check_number("fmin", fmin, at_least=0)
     fmax = check_number("fmax", fmax, above=fmin)
@@ -57,10 +69,10 @@ def plan_spectrogram(
     length = min(window_length(window, sfreq), int(lengths.min()))
     freqs = np.arange(1, (length + 1) // 2) * sfreq / length
     freqs = freqs[(freqs >= fmin - ROUNDING_HZ) & (freqs < fmax - ROUNDING_HZ)]
-    if not len(freqs) or length < 2 * sfreq / fmax:
+    if not len(freqs) or length < _FEWEST_CYCLES * sfreq / fmax:
         raise ValueError(
             f"The epochs, or the window, are too short: {length / sfreq:g} s cannot resolve "
-            f"{fmin:g} to {fmax:g} Hz. Use longer ones, or a wider band."
+            f"{fmin:g} to {fmax:g} Hz. Use longer epochs, a longer window or a wider band."
         )
     spectrogram = Spectrogram(sfreq, length, freqs)
     if lengths.min() == lengths.max():

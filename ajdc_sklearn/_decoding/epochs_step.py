@@ -9,6 +9,8 @@ from .._signal.signal import Signal
 
 
 class EpochsTransformer(SignalTransformer):
+    """A transformer that takes epochs, and no continuous recording."""
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
@@ -16,4 +18,5 @@ class EpochsTransformer(SignalTransformer):
 
 
 def like_input(table: np.ndarray, signal: Signal) -> np.ndarray:
+    """The table in the floating-point precision of the signal."""
     return table.astype(precision(signal.stacks[0]), copy=False)

@@ -18,7 +18,7 @@ from .._signal.signal import Signal
 from .._spectra.conditions import check_target
 from .._spectra.settings import check_bands, window_length
 from .._types import Labels, SignalLike
-from .band_power import BandPower, spread
+from .band_power import BandPower, weighted_patterns
 from .epochs import cut_bands
 from .groups import group_codes, target_follows_groups
 from .ranking import measure_effects
@@ -30,62 +30,91 @@ _RHYTHM_EDGES = (4, 8, 13, 30)
 # The sources that carry the classes are weak, so every reduction risks them. Only on dense
 # montages is that worth the time saved.
 _AUTO_COMPONENTS = 64
+# n_features="auto" keeps this many for each class, as the usual six filters of CSP do for two.
 _FEATURES_PER_CLASS = 3
 
 
 class AJDCFeatures(SignalTransformer):
-    """The band powers of the sources that tell the classes apart; use it where CSP would be.
+    """Extract the band powers of the sources that differ most between the classes.
 
-    ``fit`` separates the sources without the labels, measures each one's power in each band,
-    and keeps the features that differ most between the classes. Few parameters thus depend on
-    the labels, which pays when trials are few. ``transform`` gives ``(n_epochs, n_features)``.
-    The epochs need no band-pass filter.
+    Use it in a pipeline in place of common spatial patterns (CSP). The epochs need no band-pass
+    filter. ``fit`` separates the sources without using the labels, measures the power of each
+    source in each band, and keeps the features that differ most between the classes. Only this
+    selection depends on the labels, which limits overfitting when there are few trials.
+    ``transform`` returns a table of shape ``(n_epochs, n_features)``.
 
     Parameters
     ----------
-    sfreq : float
-        Sampling rate in hertz; an MNE object gives its own.
+    sfreq : float, optional
+        The sampling rate in hertz. It is not needed for an MNE object.
     window : float, default=1.0
-        Seconds in a Welch segment, for the separation and the features; at most an epoch.
-    fmin, fmax : float or None, default=8.0 and 30.0
-        The band of the separation, widened where ``bands`` reach beyond it.
-    bands : sequence of (low, high), optional
-        The bands of the features. By default, ``fmin`` to ``fmax`` cut at 4, 8, 13 and 30 Hz.
+        The length of a Welch segment in seconds, for the separation and for the features. A
+        shorter epoch is one segment.
+    overlap : float, default=0.5
+        As in :class:`AJDC`.
+    fmin : float or None, default=8.0
+        The lowest frequency of the separation, in hertz. It is lowered if ``bands`` need that.
+    fmax : float or None, default=30.0
+        The highest frequency of the separation, in hertz. It is raised if ``bands`` need that.
+    taper : str or tuple, default="hann"
+        As in :class:`AJDC`.
+    signatures : str or sequence of str, default=("frequency", "time")
+        As in :class:`AJDC`.
+    bands : sequence of (float, float), optional
+        The bands of the features, in hertz. By default, the range from ``fmin`` to ``fmax`` is
+        divided at 4, 8, 13 and 30 Hz.
+    interval : float, optional
+        As in :class:`AJDC`. By default each epoch is one interval, so that the separation uses the
+        changes in power from trial to trial.
+    n_jobs : int, optional
+        As in :class:`AJDC`.
     n_features : int, "auto" or "all", default="auto"
-        How many to keep; ``"auto"`` is three for each class, if any feature stands out from
-        chance. If none does, the effect is spread thinly and a choice would be noise, so all stay.
+        The number of features to keep. ``"auto"`` keeps three for each class if the best feature
+        is significant (p < 0.05 after Bonferroni correction). Otherwise it keeps all, since a
+        selection would be a matter of chance.
     log : bool, default=True
-        Return the natural logarithm of the power.
-    n_components : int, float, None or "auto", default="auto"
-        How many sources to choose from, unlike in CSP. ``"auto"`` is the rank, up to 64.
+        Whether to return the natural logarithm of the power.
     use_conditions : bool, default=False
-        Let the classes be conditions of the separation too. With few trials this overfits.
-    interval : float or None, default=None
-        By default each epoch is one interval, so that the separation sees power vary by trial.
+        Whether the separation also uses the classes, as conditions. With few trials this overfits.
+    n_components : int, float, None or "auto", default="auto"
+        The number of sources among which the features are selected. Unlike in CSP, it is not the
+        number of features. ``"auto"`` is the rank of the data, up to 64.
+    average_epochs, max_intervals, cutoff, mask, weigh_intervals, standardize, solver
+        As in :class:`AJDC`.
     tol : float, default=1e-2
-        Looser than in :class:`AJDC`, since band power needs no more.
-    overlap, taper, signatures, n_jobs, average_epochs, max_intervals, cutoff, mask
-    weigh_intervals, standardize, solver, max_iter, quadrature, weighting, spatial_filter
-    reweight, time_weight
-        As for :class:`AJDC`.
+        The tolerance of the solver. Band power needs less precision than :class:`AJDC` gives by
+        default.
+    max_iter, quadrature, weighting, spatial_filter, reweight, time_weight
+        As in :class:`AJDC`.
     nan_policy : {"raise", "omit"}, default="raise"
-        ``"omit"`` skips the samples at which a channel is NaN or infinite. No segment spans them.
+        What to do with NaN or infinite values. ``"omit"`` skips the samples at which any channel
+        has one, and uses only the segments between them.
     target : {"auto", "classes", "continuous"}, default="auto"
-        What ``y`` holds. ``"auto"`` takes text, and whole numbers that repeat, for classes, and
-        warns where that is a close guess, as with ratings.
+        What ``y`` holds. ``"auto"`` takes text, and whole numbers that repeat, for classes. It
+        warns if that is uncertain, as it is for ratings.
 
     Attributes
     ----------
-    patterns_, filters_ : ndarray of shape (n_features, n_channels)
-        The topography and the spatial filter behind each feature, best feature first.
+    patterns_ : ndarray of shape (n_features, n_channels)
+        The topography of each feature's source. The best feature comes first.
+    filters_ : ndarray of shape (n_features, n_channels)
+        The spatial filter of each feature's source.
     bands_ : ndarray of shape (n_features, 2)
-        The band of each feature.
+        The band of each feature, in hertz.
     sources_ : ndarray of shape (n_features,)
-        The source of each feature, in ``unmixer_``.
+        The index of each feature's source in ``unmixer_``.
     scores_ : ndarray of shape (n_features,)
-        The share of each feature's variance that a class explains in the training data.
+        The largest fraction of each feature's variance that one class explains in the training
+        data.
     unmixer_ : AJDC
+        The fitted source separation.
     n_iter_ : int
+        The number of iterations that the separation took.
+
+    See Also
+    --------
+    AJDCClassifier : A complete classifier for the power of rhythms.
+    BandPower : The band powers of all sources, without a selection.
 
     Examples
     --------
@@ -168,38 +197,54 @@ class AJDCFeatures(SignalTransformer):
     def fit(
         self, X: SignalLike, y: Labels = None, groups: Labels = None, sample_weight: Labels = None
     ) -> "AJDCFeatures":
-        """Separate the sources of ``X``, and choose features by ``y``.
+        """Separate the sources of ``X``, and select the features by ``y``.
 
         Parameters
         ----------
-        X : array, list or MNE object
-            Epochs, in any layout that :class:`AJDC` takes.
-        y : array of shape (n_epochs,), optional
-            Classes, or a continuous target. Without it, the strongest sources are kept.
-        groups : array of shape (n_epochs,), optional
-            Subjects. They count equally in the separation, and features are ranked within them,
-            unless the target differs mainly between them, as with patients and controls.
-        sample_weight : array of shape (n_epochs,), optional
+        X : array, list of arrays, or MNE object
+            The epochs, in any layout that :class:`AJDC` takes.
+        y : array-like of shape (n_epochs,), optional
+            The classes, or a continuous target. Without it, the strongest sources are kept.
+        groups : array-like of shape (n_epochs,), optional
+            The subject of each epoch. All subjects count equally in the separation. The features
+            are ranked within subjects, unless the target differs mainly between them, as it does
+            for patients and controls.
+        sample_weight : array-like of shape (n_epochs,), optional
+            The weight of each epoch in the separation and in the ranking.
+
+        Returns
+        -------
+        AJDCFeatures
+            The fitted transformer.
         """
         self._fit(self._signal(X), y, groups, sample_weight)
         return self
 
     def inverse_transform(self, X: ArrayLike) -> np.ndarray:
-        """Each feature's value times its pattern: ``(n_epochs, n_channels, n_features)``.
+        """Multiply the value of each feature by its topography.
 
-        As with MNE's CSP, this lets ``mne.decoding.get_coef`` turn coefficients into maps.
+        As with MNE's CSP, this lets ``mne.decoding.get_coef`` turn the coefficients of a linear
+        model into topographies.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_epochs, n_features)
+            Features or coefficients, with the columns that ``transform`` returns.
+
+        Returns
+        -------
+        ndarray of shape (n_epochs, n_channels, n_features)
+            The scaled topographies.
         """
         self._check_fitted()
-        return spread(X, self.patterns_)
+        return weighted_patterns(X, self.patterns_)
 
     def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> np.ndarray:
         signal = self._signal(X)
-        table = self._fit(signal, y, **fit_params)
-        return (
-            table
-            if self.log and not signal.is_continuous
-            else self._transform(replace(signal, matched=True))
-        )
+        log_powers = self._fit(signal, y, **fit_params)
+        if self.log and not signal.is_continuous:
+            return log_powers
+        return self._transform(replace(signal, matched=True))
 
     def _fit(
         self, signal: Signal, y: Labels, groups: Labels = None, sample_weight: Labels = None
@@ -210,7 +255,7 @@ class AJDCFeatures(SignalTransformer):
         length = min(window_length(self.window, sfreq), max(2, int(signal.usable_lengths.max())))
         bands, fmin, fmax = self._bands(sfreq)
         unmixer = self._unmixer(signal, length / sfreq, fmin, fmax)
-        if not self.use_conditions:  # or else the unmixer does
+        if not self.use_conditions:  # Otherwise the unmixer checks the target.
             check_target(y, signal, self.target)
         conditions = y if self.use_conditions else None
         with quiet_reduction(self.n_components == "auto"):
@@ -224,7 +269,7 @@ class AJDCFeatures(SignalTransformer):
         table = BandPower(sfreq, bands, window=length / sfreq)._fit_transform(sources, None)
         if targets is None:
             scores, order = np.zeros(table.shape[1]), np.arange(table.shape[1])
-            automatic: int | None = 2 * _FEATURES_PER_CLASS
+            auto_count: int | None = 2 * _FEATURES_PER_CLASS
         else:
             by_epoch = sample_weight is not None and not signal.is_continuous
             weights = np.asarray(sample_weight, dtype=float) if by_epoch else np.ones(len(table))
@@ -235,8 +280,8 @@ class AJDCFeatures(SignalTransformer):
             effects = measure_effects(table, targets, subjects, weights)
             scores, order = effects.shares.max(axis=0), effects.feature_order()
             n_targets = max(2, targets.shape[1])
-            automatic = _FEATURES_PER_CLASS * n_targets if effects.stand_out() else None
-        order = order[: self._count(automatic)]
+            auto_count = _FEATURES_PER_CLASS * n_targets if effects.is_significant() else None
+        order = order[: self._count(auto_count)]
 
         self.unmixer_ = unmixer
         self.n_iter_ = unmixer.n_iter_
@@ -268,6 +313,7 @@ class AJDCFeatures(SignalTransformer):
     def _fitted_powers(self) -> np.ndarray:
         """Each feature's mean power in the fit, from the spectra of the sources."""
         freqs, spectra = self.unmixer_.freqs_, self.unmixer_.spectra_[self.sources_]
+        # Each band gets at least one frequency bin, however narrow it is.
         first = np.searchsorted(freqs, self.bands_[:, :1]).clip(max=len(freqs) - 1)
         stop = np.maximum(np.searchsorted(freqs, self.bands_[:, 1:]), first + 1)
         in_band = (np.arange(len(freqs)) >= first) & (np.arange(len(freqs)) < stop)
@@ -277,7 +323,7 @@ class AJDCFeatures(SignalTransformer):
         features = zip(self.sources_, self.bands_, strict=True)
         return [f"source{source}_{low:g}-{high:g}Hz" for source, (low, high) in features]
 
-    def _bands(self, sfreq: float) -> tuple[Any, float, float]:
+    def _bands(self, sfreq: float) -> tuple[np.ndarray, float, float]:
         """The bands of the features, and the band of the separation."""
         fmin = 0.0 if self.fmin is None else check_number("fmin", self.fmin, at_least=0)
         fmax = sfreq / 2 if self.fmax is None else check_number("fmax", self.fmax, above=fmin)
@@ -287,8 +333,11 @@ class AJDCFeatures(SignalTransformer):
         return bands, min(fmin, bands.min()), max(fmax, bands.max())
 
     def _unmixer(self, signal: Signal, window: float, fmin: float, fmax: float) -> AJDC:
-        own = ("n_features", "log", "use_conditions", "bands")
-        arguments = {k: v for k, v in self.get_params(deep=False).items() if k not in own}
+        """An unfitted AJDC, with all arguments of this estimator that concern the separation."""
+        feature_arguments = ("n_features", "log", "use_conditions", "bands")
+        arguments = {
+            k: v for k, v in self.get_params(deep=False).items() if k not in feature_arguments
+        }
         arguments.update(window=window, fmin=fmin, fmax=fmax)
         if self.n_components == "auto":
             arguments["n_components"] = min(_AUTO_COMPONENTS, signal.n_channels)
@@ -296,9 +345,10 @@ class AJDCFeatures(SignalTransformer):
             arguments["interval"] = window
         return AJDC(**arguments)
 
-    def _count(self, automatic: int | None) -> int | None:
+    def _count(self, auto_count: int | None) -> int | None:
+        """The number of features to keep, or None for all."""
         if self.n_features == "all":
             return None
         if self.n_features == "auto":
-            return automatic
+            return auto_count
         return check_count("n_features, unless 'auto' or 'all',", self.n_features)

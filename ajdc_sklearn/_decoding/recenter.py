@@ -1,4 +1,4 @@
-"""Bring people and days to a common centre."""
+"""Align the epochs of different subjects or sessions."""
 
 import warnings
 from typing import Any
@@ -15,28 +15,45 @@ from .groups import group_codes, project_groups, target_follows_groups
 from .trials import labelled_trials
 from .whitening import group_covariances, symmetric_whitener
 
+# The segments from which the covariance in the band is estimated.
+_WINDOW_SECONDS = 1.0
+
 
 class Recenter(EpochsTransformer):
-    """Whiten each person's or day's epochs by their own mean covariance, so that they look alike.
+    """Align subjects or sessions, by whitening the epochs of each with its own mean covariance.
 
-    ``fit_transform(X, groups=...)`` gives each group its own whitener. ``transform`` uses that of
-    the epochs last given to ``adapt``, or else the mean of the groups'. Epochs come out with the
-    same channels, unfiltered. This is the Euclidean alignment of He and Wu (2020).
+    This is Euclidean alignment (He and Wu, 2020). It makes the data of different subjects more
+    alike, so that a decoder transfers better. The output has the channels and the frequencies of
+    the input.
+
+    ``fit_transform(X, groups=...)`` whitens each group with its own matrix. ``transform`` uses the
+    matrix of the epochs that were last passed to ``adapt``. Before any adaptation, it uses the mean
+    of the groups' matrices.
 
     Parameters
     ----------
     sfreq : float, optional
-        Sampling rate in hertz. MNE Epochs bring their own.
-    fmin, fmax : float, default=8.0 and 30.0
-        The band in which the covariance is measured.
+        The sampling rate in hertz. It is not needed for MNE Epochs.
+    fmin : float, default=8.0
+        The lower edge of the band in which the covariance is measured, in hertz.
+    fmax : float, default=30.0
+        The upper edge of that band, in hertz.
     per_batch : bool, default=False
-        Let ``transform`` whiten each batch by itself, as a cross-validation that leaves out one
-        person needs. A row's result then depends on the others.
+        Whether ``transform`` whitens the epochs of each call with their own mean covariance, as a
+        leave-one-subject-out cross-validation needs. The result for an epoch then depends on the
+        other epochs in the call.
 
     Attributes
     ----------
     whitener_ : ndarray of shape (n_channels, n_channels)
+        The matrix that ``transform`` applies, unless ``per_batch`` is set.
     sfreq_ : float
+        The sampling rate in hertz.
+
+    References
+    ----------
+    He, H. and Wu, D. (2020). Transfer learning for brain-computer interfaces: a Euclidean space
+    data alignment approach. IEEE Transactions on Biomedical Engineering, 67(2), 399-410.
 
     Examples
     --------
@@ -61,14 +78,40 @@ class Recenter(EpochsTransformer):
         self.per_batch = per_batch
 
     def fit(self, X: SignalLike, y: Labels = None, groups: Labels = None) -> "Recenter":
-        """``groups`` names the person or day of each epoch. ``y`` serves only to warn if the
-        classes differ mainly between the groups, so that centring would erase them."""
+        """Estimate the whitening matrix of each group.
+
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_times), list of arrays, or mne.Epochs
+            The training epochs.
+        y : array-like of shape (n_epochs,), optional
+            The target. It is used only to warn if it differs mainly between the groups, since the
+            alignment would then remove the effect.
+        groups : array-like of shape (n_epochs,), optional
+            The subject or session of each epoch.
+
+        Returns
+        -------
+        Recenter
+            The fitted transformer.
+        """
         self._fit(self._signal(X), y, groups)
         return self
 
     def adapt(self, X: SignalLike) -> "Recenter":
-        """Take the whitener from unlabelled epochs, in place of any earlier one."""
-        self.whitener_ = self._whiteners(self._read(X), self.sfreq_, None)[0][0]
+        """Replace the whitening matrix by that of a new subject or session.
+
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_times), list of arrays, or mne.Epochs
+            Epochs of the new subject or session. No labels are needed.
+
+        Returns
+        -------
+        Recenter
+            The same transformer, adapted.
+        """
+        self.whitener_ = self._batch_whitener(self._read(X))
         return self
 
     def _fit(
@@ -92,9 +135,16 @@ class Recenter(EpochsTransformer):
     def _whiteners(
         self, signal: Signal, sfreq: float, groups: Labels
     ) -> tuple[np.ndarray, np.ndarray]:
-        spectra = joint_spectra(plan_spectrogram(signal, sfreq, 1.0, self.fmin, self.fmax), signal)
-        codes = group_codes(groups, signal)
-        return np.array([*map(symmetric_whitener, group_covariances(spectra, codes))]), codes
+        """The whitener of each group, and the number of each epoch's group."""
+        spectrogram = plan_spectrogram(signal, sfreq, _WINDOW_SECONDS, self.fmin, self.fmax)
+        spectra, codes = joint_spectra(spectrogram, signal), group_codes(groups, signal)
+        whiteners = [symmetric_whitener(mean) for mean in group_covariances(spectra, codes)]
+        return np.array(whiteners), codes
+
+    def _batch_whitener(self, signal: Signal) -> np.ndarray:
+        """The whitener of all these epochs as one group."""
+        whiteners, _ = self._whiteners(signal, self.sfreq_, None)
+        return whiteners[0]
 
     def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> Signal:
         signal = self._signal(X)
@@ -106,7 +156,7 @@ class Recenter(EpochsTransformer):
     def _transform(self, X: SignalLike) -> Signal:
         signal, whitener = self._read(X), self.whitener_
         if self.per_batch:
-            whitener = self._whiteners(signal, self.sfreq_, None)[0][0]
+            whitener = self._batch_whitener(signal)
         return signal.like(signal.project(whitener))
 
     def _use(self) -> Use:

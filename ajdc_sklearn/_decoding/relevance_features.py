@@ -33,51 +33,69 @@ from .whitening import (
 
 # More steps of AJDC than these follow the noise of a few dozen trials.
 _SEPARATION_STEPS = 3
-_MOST_FEATURES, _TRIALS_PER_FEATURE = 64, 4
-# In the centre of adapted data, the training data count as this many epochs.
+# n_features="auto" gives one feature for this many trials, so that any classifier can be fitted.
+_TRIALS_PER_FEATURE = 4
+_FEWEST_FEATURES, _MOST_FEATURES = 2, 64
+# The mean of few new epochs is noisy, so in adapt the training mean counts as this many epochs.
 _PRIOR_EPOCHS = 2
 
 
 class Training(NamedTuple):
-    """The training epochs: their ``table``, and what it takes to fit on a part of them.
+    """The features of the training epochs, ``table``, and what a cross-validation needs.
 
-    ``groups`` numbers each epoch's person or day, and ``codes`` the sets that were centred apart.
+    ``groups`` numbers each epoch's subject or session. ``centring_groups`` numbers the sets that
+    were centred separately. They are the same, or else all 0 if the target follows the groups.
     """
 
     table: np.ndarray
     measures: Measures
     targets: np.ndarray
     groups: np.ndarray
-    codes: np.ndarray
+    centring_groups: np.ndarray
 
 
 class RelevanceFeatures(EpochsTransformer):
-    """Band powers and covariances of sources, weighted by how likely each follows the target.
+    """Extract band powers and covariances of sources, weighted by their relevance to the target.
 
-    This is the feature stage of :class:`AJDCClassifier`, for any classifier or regressor. The
-    weights lie in the size of the columns, so do not standardize them. With ``groups``,
-    ``fit_transform`` centres each group by itself, which ``transform`` cannot. Groups are not
-    centred if the target differs mainly between them, as with patients and controls.
+    These are the features of :class:`AJDCClassifier`, for use with any classifier or regressor. The
+    relevance of a feature is expressed by its scale, so do not standardize the features.
+
+    If ``groups`` is given, ``fit_transform`` centres each group on its own mean. ``transform`` does
+    not know the groups, so call ``adapt`` first for a new subject. The groups are not centred if
+    the target differs mainly between them, as it does for patients and controls.
 
     Parameters
     ----------
-    sfreq, fmin, fmax, window, unmixer
-        As for :class:`AJDCClassifier`.
+    sfreq : float, optional
+        The sampling rate in hertz. It is not needed for MNE Epochs.
+    fmin : float, default=8.0
+        The lowest frequency that is used, in hertz.
+    fmax : float, default=30.0
+        The upper end of the frequencies that are used, in hertz.
+    window : float, default=1.0
+        The length of the segments for the spectra, in seconds. A shorter epoch is one segment.
+    unmixer : estimator or False, optional
+        The source separation, as in :class:`AJDCClassifier`.
     n_features : int, "auto" or None, default="auto"
-        How many principal components of the weighted table to give; ``"auto"`` is one for every
-        four epochs, up to 64. None gives the table itself, some 3000 columns for 64 channels.
+        The number of principal components of the weighted features to return. ``"auto"`` is one
+        for every four training epochs, from 2 to 64. None returns the weighted features
+        themselves, which are about 3000 for 64 channels.
     target : {"auto", "classes", "continuous"}, default="auto"
-        What ``y`` holds, as for :class:`AJDCFeatures`.
+        What ``y`` holds, as in :class:`AJDCFeatures`.
 
     Attributes
     ----------
     relevance_ : ndarray of shape (n_sources,)
-        The probability that a source's power follows the target, highest first.
-    patterns_, filters_ : ndarray of shape (n_sources, n_channels)
-        After ``adapt``, those of the new person.
+        The probability that a source's power depends on the target, highest first. The sources
+        have this order in all attributes.
+    patterns_ : ndarray of shape (n_sources, n_channels)
+        The topography of each source. After ``adapt``, it is that of the new subject.
+    filters_ : ndarray of shape (n_sources, n_channels)
+        The spatial filter of each source. After ``adapt``, it is that of the new subject.
     bands_ : ndarray of shape (n_sources, 2)
-        The band, in hertz, in which each source tells most.
+        The band, in hertz, in which each source depends most on the target.
     sfreq_ : float
+        The sampling rate in hertz.
 
     Examples
     --------
@@ -109,20 +127,45 @@ class RelevanceFeatures(EpochsTransformer):
         self.target = target
 
     def fit(self, X: SignalLike, y: Labels = None, groups: Labels = None) -> "RelevanceFeatures":
-        """``y`` holds classes or a continuous target, and ``groups`` each epoch's person or day."""
+        """Separate the sources, and estimate the relevance of each.
+
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_times), list of arrays, or mne.Epochs
+            The training epochs.
+        y : array-like of shape (n_epochs,)
+            The classes, or a continuous target.
+        groups : array-like of shape (n_epochs,), optional
+            The subject or session of each epoch.
+
+        Returns
+        -------
+        RelevanceFeatures
+            The fitted transformer.
+        """
         self._fit(self._signal(X), y, groups)
         return self
 
     def adapt(self, X: SignalLike) -> "RelevanceFeatures":
-        """Centre on unlabelled epochs of a new person or day, in place of any earlier ones.
+        """Recentre the features on unlabelled epochs of a new subject or session.
 
-        They should hold the classes in about the shares that the training data had.
+        This replaces any earlier adaptation.
+
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_times), list of arrays, or mne.Epochs
+            Epochs in which the classes are about as frequent as in the training data.
+
+        Returns
+        -------
+        RelevanceFeatures
+            The same transformer, adapted.
         """
         self._check_fitted()
         if self._follows_groups:
             warnings.warn(
                 "In the training data the target differed mainly between groups, so adapting to "
-                "one person erases the effect. Adapt only to several people of every class.",
+                "one person erases the effect. Adapt only to several subjects of every class.",
                 stacklevel=2,
             )
         return self._adapt(self._match(X, Use(self.sfreq_)).adapted)
@@ -143,17 +186,20 @@ class RelevanceFeatures(EpochsTransformer):
         follows_groups = target_follows_groups(targets, groups)
         codes = np.zeros_like(groups) if follows_groups else groups
         count = self._count(len(codes))
-        white = joint_spectra(spectrogram, signal)
-        means = group_covariances(white, codes)
-        whiteners = np.array([*map(symmetric_whitener, means)])
+
+        # The spectra are whitened in place, each group by its own mean covariance.
+        whitened = joint_spectra(spectrogram, signal)
+        means = group_covariances(whitened, codes)
+        whiteners = np.array([symmetric_whitener(mean) for mean in means])
         for code, whitener in enumerate(whiteners):
-            white[codes == code] = mixed(whitener, white[codes == code])
-        separation = self._separate(signal, white, whiteners, codes, spectrogram.freqs)
+            whitened[codes == code] = mixed(whitener, whitened[codes == code])
+        separation = self._separate(signal, whitened, whiteners, codes, spectrogram.freqs)
         covariance, band = means.mean(axis=0), (self.fmin, self.fmax)
-        sources = describe_sources(white, separation, covariance, spectrogram.freqs, band)
-        measures = sources.measure(white)
+        sources = describe_sources(whitened, separation, covariance, spectrogram.freqs, band)
+        measures = sources.measure(whitened)
         table, relevance, raw = learn_table(sources, measures, targets, codes)
-        is_recorded = np.asarray(white.any(axis=(1, 2, 3, 4)))
+        # A flat epoch takes no part in its group's mean, and lies at the centre.
+        is_recorded = np.asarray(whitened.any(axis=(1, 2, 3, 4)))
         rows = table.finish(raw - group_means(raw, codes, is_recorded)) * is_recorded[:, None]
 
         self.sfreq_, self._spectrogram = sfreq, spectrogram
@@ -163,7 +209,7 @@ class RelevanceFeatures(EpochsTransformer):
         self.bands_ = sources.bands[order, relevance.t[order].argmax(axis=1)]
         self._trained_centre = self._centre = raw[is_recorded].mean(axis=0)
         self._rotation = None if count is None else _principal_axes(rows, count)
-        self._point_at(signal, whiteners.mean(axis=0), covariance)
+        self._set_whitener(signal, whiteners.mean(axis=0), covariance)
         remember_channels(self, signal)
         return Training(self._rotated(rows), measures, targets, groups, codes)
 
@@ -175,10 +221,11 @@ class RelevanceFeatures(EpochsTransformer):
         raw = raw[spectra.any(axis=(1, 2, 3, 4))]
         total = raw.sum(axis=0) + _PRIOR_EPOCHS * self._trained_centre
         self._centre = total / (len(raw) + _PRIOR_EPOCHS)
-        self._point_at(signal, whitener, covariance)
+        self._set_whitener(signal, whitener, covariance)
         return self
 
-    def _point_at(self, signal: Signal, whitener: np.ndarray, covariance: np.ndarray) -> None:
+    def _set_whitener(self, signal: Signal, whitener: np.ndarray, covariance: np.ndarray) -> None:
+        """Set the whitener, the filters and the patterns for channels with this covariance."""
         self._whitener, self._footprint = whitener, take_footprint(signal, covariance)
         self.filters_ = self._sources.filters[self._order] @ whitener
         # The covariance of the channels with a source is its pattern (Haufe et al. 2014).
@@ -197,27 +244,28 @@ class RelevanceFeatures(EpochsTransformer):
         if self.n_features is None:
             return None
         if self.n_features == "auto":
-            return min(_MOST_FEATURES, max(2, n_epochs // _TRIALS_PER_FEATURE))
+            return min(_MOST_FEATURES, max(_FEWEST_FEATURES, n_epochs // _TRIALS_PER_FEATURE))
         return check_count("n_features, unless 'auto' or None,", self.n_features)
 
     def _separate(
         self,
         signal: Signal,
-        white: np.ndarray,
+        whitened: np.ndarray,
         whiteners: np.ndarray,
         codes: np.ndarray,
         freqs: np.ndarray,
     ) -> np.ndarray:
-        """Filters on the whitened channels."""
+        """The spatial filters of the separated sources, which act on the whitened channels."""
         if self.unmixer is False or signal.n_channels < 2:
             return np.empty((0, signal.n_channels))
         if self.unmixer is None:
-            return separate_from_whitener(white, tangent_bands(freqs), _SEPARATION_STEPS)
-        # Every group gets the mean head, since a separator speaks of electrodes.
-        back = np.linalg.inv(whiteners.mean(axis=0))
+            return separate_from_whitener(whitened, tangent_bands(freqs), _SEPARATION_STEPS)
+        # A separator expects electrodes, so each group is whitened and then mapped back to the
+        # channels through the mean whitener.
+        unwhitener = np.linalg.inv(whiteners.mean(axis=0))
         if len(whiteners) > 1:
-            signal = project_groups(signal, back @ whiteners, codes)
-        filters = fitted_filters(self.unmixer, signal, self.sfreq) @ back
+            signal = project_groups(signal, unwhitener @ whiteners, codes)
+        filters = fitted_filters(self.unmixer, signal, self.sfreq) @ unwhitener
         return filters / np.linalg.norm(filters, axis=1, keepdims=True)
 
     def _fit_transform(self, X: SignalLike, y: Labels, **fit_params: Any) -> np.ndarray:
@@ -229,11 +277,12 @@ class RelevanceFeatures(EpochsTransformer):
         return like_input(self._rows(signal), signal)
 
     def _rows(self, signal: Signal) -> np.ndarray:
+        """The features of new epochs, ``(n_epochs, n_features)``."""
         spectra = spectra_of_stacks(self._spectrogram, signal)
-        white = [mixed(self._whitener, each) for each in spectra]
-        power = np.vstack([np.mean(each**2, axis=(2, 3, 4)) for each in white])
+        whitened = [mixed(self._whitener, each) for each in spectra]
+        power = np.vstack([np.mean(each**2, axis=(2, 3, 4)) for each in whitened])
         unit = find_unit(power)
-        raw = np.vstack([self._table.raw(self._sources.measure(each / unit)) for each in white])
+        raw = np.vstack([self._table.raw(self._sources.measure(each / unit)) for each in whitened])
         rows = self._table.finish(raw - self._centre)
         # A flat epoch is evidence of nothing, so it lies at the centre.
         rows[~power.any(axis=1)] = 0
@@ -251,5 +300,7 @@ class RelevanceFeatures(EpochsTransformer):
 
 
 def _principal_axes(rows: np.ndarray, count: int) -> np.ndarray:
+    """The first right singular vectors, signed so that the largest entry of each is positive."""
     axes = np.linalg.svd(rows, full_matrices=False)[2][:count]
-    return axes * np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1), None])
+    largest_entries = axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)]
+    return axes * np.sign(largest_entries)[:, None]

@@ -19,5 +19,5 @@ def fitted_filters(unmixer: Estimator, signal: Signal, sfreq: float | None) -> n
             "unmixer must be None, False, or a separator of this package such as AJDC; got "
             f"{type(unmixer).__name__}."
         )
-    rated = replace(signal, context=replace(signal.context, sfreq=read_sfreq(sfreq, signal)))
-    return unwrap(clone(unmixer).fit(rated, None))[-1].components_
+    with_sfreq = replace(signal, context=replace(signal.context, sfreq=read_sfreq(sfreq, signal)))
+    return unwrap(clone(unmixer).fit(with_sfreq, None))[-1].components_

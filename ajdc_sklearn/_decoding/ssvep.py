@@ -1,4 +1,4 @@
-"""Features of steady-state visual responses."""
+"""Features of steady-state visual evoked potentials (SSVEPs)."""
 
 from collections.abc import Sequence
 
@@ -16,47 +16,72 @@ from .._types import Estimator, Labels, SignalLike
 from . import flicker
 from .epochs import check_epochs, joint_spectra, plan_spectrogram
 from .epochs_step import EpochsTransformer, like_input
-from .flicker import HARMONICS, LEAST_RATIO, LinePowers, line_powers
+from .line_power import (
+    HARMONICS,
+    LEAST_RATIO,
+    LinePowers,
+    line_powers,
+    pooled_excess,
+    usable_harmonics,
+)
 from .separating import fitted_filters
 from .units import find_unit
 from .whitening import robust_mean, symmetric_whitener
 
-# The band of the separation in hertz. It is widened to reach this share beyond every rate.
-_BAND, _BAND_MARGIN = (8.0, 45.0), 0.2
+# The band of the separation. It is widened to reach this fraction beyond every rate.
+_LOW_HZ, _HIGH_HZ, _BAND_MARGIN = 8.0, 45.0, 0.2
+# The segments of the spectra, and the intervals between which the separation compares the power.
+_WINDOW_SECONDS, _INTERVAL_SECONDS = 1.0, 0.5
+# The number of sources is limited to bound the time of a fit.
 _MOST_SOURCES = 32
-# Every source and harmonic is taken to respond by at least this share of its floor.
+# The tolerance of the solver. A ratio of powers needs no precise separation.
+_TOLERANCE = 1e-2
+# Every source and harmonic is taken to respond by at least this fraction of its noise floor.
 _LEAST_EXCESS = 0.05
 
 
 class SSVEPFeatures(EpochsTransformer):
-    """The response to each flicker rate: a table ``(n_epochs, n_rates)``.
+    """Measure the steady-state visual evoked potential (SSVEP) at each flicker rate.
 
-    In each source, the power at a rate's first three harmonics is divided by that beside them.
-    A feature is the log of the mean ratio, in which a source and harmonic count by how much they
-    responded in training. It is near 0 without a response. A harmonic that falls on line noise is
-    left out. Let a shrinkage LDA follow.
+    ``transform`` returns a table of shape ``(n_epochs, n_rates)``. In each source, the power at the
+    first three harmonics of a rate is divided by the power at the neighbouring frequencies. A
+    feature is the logarithm of the weighted mean of these signal-to-noise ratios, and is near 0
+    without a response. The sources and harmonics that responded most in the training data have the
+    largest weights. A higher harmonic that coincides with line noise is left out. Linear
+    discriminant analysis with shrinkage is a suitable classifier for these features.
 
     Parameters
     ----------
     sfreq : float, optional
-        Sampling rate in hertz. MNE Epochs bring their own.
+        The sampling rate in hertz. It is not needed for MNE Epochs.
     rates : sequence of float, optional
-        The flicker rates in hertz. By default the labels name them, as ``13`` or ``"13Hz"`` does,
-        and a label without a number, or 0, is rest. If the classes do not respond at those
-        numbers, as with trigger codes, a warning says so, and the rates are sought in the data.
+        The flicker rates in hertz. By default they are read from the labels, such as ``13`` or
+        ``"13Hz"``. The label 0, or one without a number, means rest. If the classes do not respond
+        at these numbers, as with trigger codes, a warning is given and the rates are searched for
+        in the data.
     unmixer : estimator or False, optional
-        A separator of this package. The default is ``AJDC`` at 8-45 Hz, widened to hold the rates.
-        ``False`` only whitens.
+        A source separation of this package. The default is :class:`AJDC` from 8 to 45 Hz, in a
+        wider band if the rates need it. With ``False``, the channels are only whitened.
 
     Attributes
     ----------
     rates_ : ndarray of shape (n_rates,)
+        The flicker rates in hertz, in the order of the features.
     rate_labels_ : list
-        The class of each rate, or None. Labels that name no rates are matched by their responses.
+        The class that belongs to each rate, or None. Labels that do not name the rates are matched
+        to them by their responses.
     weights_ : ndarray of shape (n_sources, n_rates, 3)
-        The share of each source and harmonic in a rate's feature.
-    patterns_, filters_ : ndarray of shape (n_sources, n_channels)
+        The weight of each source and harmonic. The weights of a rate sum to 1.
+    patterns_ : ndarray of shape (n_sources, n_channels)
+        The topography of each source.
+    filters_ : ndarray of shape (n_sources, n_channels)
+        The spatial filter of each source.
     sfreq_ : float
+        The sampling rate in hertz.
+
+    See Also
+    --------
+    EvokedClassifier : Also uses the phase, if the flicker is locked to the start of the epoch.
 
     Examples
     --------
@@ -79,41 +104,61 @@ class SSVEPFeatures(EpochsTransformer):
         self.unmixer = unmixer
 
     def fit(self, X: SignalLike, y: Labels = None) -> "SSVEPFeatures":
-        """Learn where the responses lie. Without ``y``, all epochs count for every rate."""
+        """Learn which sources and harmonics respond to each rate.
+
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_times), list of arrays, or mne.Epochs
+            The training epochs.
+        y : array-like of shape (n_epochs,), optional
+            The class of each epoch. Without it, ``rates`` is needed, and all epochs are used for
+            every rate.
+
+        Returns
+        -------
+        SSVEPFeatures
+            The fitted transformer.
+        """
         signal = self._signal(X)
         sfreq = read_sfreq(self.sfreq, signal)
         check_epochs(signal)
         conditions = read_conditions(y, signal, 1, "classes")
         labels = [] if conditions is None else conditions.labels.tolist()
         if len(labels) == 1:
-            raise ValueError("y holds one class. Pass epochs of two or more, or no y.")
+            raise ValueError("y holds one class. Pass epochs of at least two classes, or no y.")
         rates = _distinct_rates(self.rates, labels, sfreq)
         flicker.check_cycles(signal, rates, sfreq)
-        low = min(_BAND[0], (1 - _BAND_MARGIN) * rates.min())
-        high = min(max(_BAND[1], (1 + _BAND_MARGIN) * rates.max()), sfreq / 2)
-        spectra = joint_spectra(plan_spectrogram(signal, sfreq, 1.0, low, high), signal)
+        low = min(_LOW_HZ, (1 - _BAND_MARGIN) * rates.min())
+        high = min(max(_HIGH_HZ, (1 + _BAND_MARGIN) * rates.max()), sfreq / 2)
+        spectra = joint_spectra(plan_spectrogram(signal, sfreq, _WINDOW_SECONDS, low, high), signal)
         covariance = robust_mean(covariances(spectra))
         filters = self._filters(signal, sfreq, (low, high), covariance)
-        found = None
+        found_rates = None
         if self.rates is None and conditions is not None:
-            found = flicker.rates_of_responses(signal, filters, sfreq, labels, conditions.codes)
-            rates = rates if found is None else found
+            found_rates = flicker.rates_of_responses(
+                signal, filters, sfreq, labels, conditions.codes
+            )
+            rates = rates if found_rates is None else found_rates
 
         lines = line_powers(signal, filters, np.outer(rates, HARMONICS), sfreq)
         floor = lines.median_floor()
         ratios = lines.ratios(floor)
-        is_shown, chosen = np.ones((len(ratios), len(rates)), dtype=bool), {}
+        is_shown, class_of_rate = np.ones((len(ratios), len(rates)), dtype=bool), {}
         if conditions is not None:
-            chosen = flicker.match_classes(rates, labels, conditions.codes, ratios, found is None)
-            for column, code in chosen.items():
+            class_of_rate = flicker.match_classes(
+                rates, labels, conditions.codes, ratios, by_name=found_rates is None
+            )
+            for column, code in class_of_rate.items():
                 is_shown[:, column] = conditions.codes == code
-        usable = flicker.usable_harmonics(rates, ratios, sfreq, signal.lengths.min() / sfreq)
-        null, weights = _learn_weights(ratios, is_shown, usable)
+        usable = usable_harmonics(rates, ratios, sfreq, signal.lengths.min() / sfreq)
+        baseline, weights = _learn_weights(ratios, is_shown, usable)
 
         self.sfreq_, self.rates_, self.filters_, self.weights_ = sfreq, rates, filters, weights
-        self.rate_labels_ = [labels[chosen[i]] if i in chosen else None for i in range(len(rates))]
+        self.rate_labels_ = [
+            labels[class_of_rate[i]] if i in class_of_rate else None for i in range(len(rates))
+        ]
         self.patterns_ = filters @ covariance
-        self._usual, self._null = floor, null
+        self._usual, self._null = floor, baseline
         self._footprint = take_footprint(signal, covariance)
         remember_channels(self, signal)
         return self
@@ -125,15 +170,15 @@ class SSVEPFeatures(EpochsTransformer):
             return symmetric_whitener(covariance)
         if self.unmixer is not None:
             return fitted_filters(self.unmixer, signal, sfreq)
-        window = min(1.0, signal.lengths.min() / sfreq)
+        window = min(_WINDOW_SECONDS, signal.lengths.min() / sfreq)
         unmixer = AJDC(
             sfreq,
             window,
             fmin=band[0],
             fmax=band[1],
-            interval=min(0.5, window),
+            interval=min(_INTERVAL_SECONDS, window),
             n_components=min(_MOST_SOURCES, signal.n_channels),
-            tol=1e-2,
+            tol=_TOLERANCE,
         )
         with quiet_reduction():
             return fitted_filters(unmixer, signal, sfreq)
@@ -144,8 +189,11 @@ class SSVEPFeatures(EpochsTransformer):
         flicker.check_cycles(signal, self.rates_, self.sfreq_)
         lines = line_powers(signal, self.filters_, np.outer(self.rates_, HARMONICS), self.sfreq_)
         unit = find_unit(lines.beside / self._usual)
-        ratios = LinePowers(*(each / unit**2 for each in lines)).ratios(self._usual) / self._null
-        return like_input(np.log((ratios * self.weights_).sum(axis=(1, 3)) + LEAST_RATIO), signal)
+        lines = LinePowers(lines.on / unit**2, lines.beside / unit**2)
+        # _usual is the noise floor in the fit, and _null the ratio there without a response.
+        ratios = lines.ratios(self._usual) / self._null
+        mean_ratios = (ratios * self.weights_).sum(axis=(1, 3))
+        return like_input(np.log(mean_ratios + LEAST_RATIO), signal)
 
     def _use(self) -> Use:
         return Use(self.sfreq_, self._footprint, self.filters_, self.weights_.sum(axis=(1, 2)))
@@ -166,16 +214,17 @@ def _distinct_rates(given: Sequence[float] | None, labels: list, sfreq: float) -
 def _learn_weights(
     ratios: np.ndarray, is_shown: np.ndarray, usable: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each ratio's level without a response, and its weight: that of the best detector for a
-    Gaussian response, s / (1 + s) for an excess of s.
+    """The ratio without a response, and the weight, of each source, rate and harmonic.
 
-    Few epochs give these, so the level is averaged with 1, and the excess with that of all rates.
-    ``is_shown`` ``(n_epochs, n_rates)`` tells in which epochs a rate flickered.
+    The weight is that of the likelihood ratio test for a Gaussian response: s / (1 + s), for a
+    power of s times the noise. ``is_shown`` ``(n_epochs, n_rates)`` tells in which epochs the
+    subject looked at each rate.
     """
     shown = is_shown[:, None, :, None]
-    null = 1 + ((ratios - 1) * ~shown).sum(axis=0) / np.maximum((~shown).sum(axis=0), 1) / 2
-    excess = (ratios / null * shown).sum(axis=0) / shown.sum(axis=0) - 1
-    pooled = (excess * usable).sum(axis=1) / usable.sum(axis=0).clip(1)
-    excess = np.maximum((excess + pooled[:, None]) / 2, _LEAST_EXCESS)
-    weights = usable * excess / (1 + excess)
-    return null, weights / weights.sum(axis=(0, 2), keepdims=True)
+    n_not_shown = np.maximum((~shown).sum(axis=0), 1)
+    # The mean ratio in the other epochs is noisy, so it is averaged with its expected value of 1.
+    baseline = 1 + ((ratios - 1) * ~shown).sum(axis=0) / n_not_shown / 2
+    excess = (ratios / baseline * shown).sum(axis=0) / shown.sum(axis=0) - 1
+    excess = pooled_excess(excess, usable, _LEAST_EXCESS)
+    weights = excess / (1 + excess)
+    return baseline, weights / weights.sum(axis=(0, 2), keepdims=True)

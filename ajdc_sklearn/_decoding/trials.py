@@ -7,7 +7,7 @@ from .._signal.signal import Signal
 from .._spectra.conditions import read_conditions, split_signal
 from .._types import Labels
 
-# Log powers that span less than this hold no outlier that could decide a ranking.
+# If the power of no feature varies by this factor (40 dB), no outlier can decide a ranking.
 _ORDINARY_SPAN = np.log(1e4)
 
 
@@ -20,12 +20,14 @@ def labelled_trials(
     """
     conditions = read_conditions(y, signal, window if signal.is_continuous else 1, target)
     if conditions is None:
-        usable = y is not None and not signal.is_continuous
-        return signal, np.asarray(y, dtype=float).reshape(
-            len(signal.lengths), -1
-        ) if usable else None
+        if y is None or signal.is_continuous:
+            return signal, None
+        return signal, np.asarray(y, dtype=float).reshape(len(signal.lengths), -1)
     if len(conditions.labels) < 2:
-        raise ValueError("y holds one class, and features are chosen to tell two or more apart.")
+        raise ValueError(
+            "y holds one class, but the features are selected by how they differ between "
+            "classes. Pass epochs of at least two classes."
+        )
     codes = conditions.codes
     if signal.is_continuous:
         windows = [
@@ -39,7 +41,10 @@ def labelled_trials(
 
 
 def intact_trials(trials: Signal, log_powers: np.ndarray, sfreq: float) -> np.ndarray:
-    """Which trials count in a ranking: not the few whose power a spike or a dropout has set."""
+    """A mask of the trials that count in a ranking: those without a spike or a dropout.
+
+    If half of the trials or more have one, these are no outliers, and all trials count.
+    """
     everything = np.ones(len(log_powers), dtype=bool)
     if np.ptp(log_powers, axis=0).max() < _ORDINARY_SPAN:
         return everything

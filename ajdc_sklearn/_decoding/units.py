@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-# No change of state, day or person alters the amplitude of most channels this many times.
+# No change of state, session or subject alters the amplitude of most channels this many times.
 _SUSPECT_GAIN = 10
 # Several channels that are this much too large throughout may be a type of sensor in another unit.
 _OTHER_TYPE_GAIN = 100
@@ -13,20 +13,23 @@ _UNIT_STEP, _UNIT_TOLERANCE = 1000.0, 5
 
 
 def find_unit(relative_powers: np.ndarray) -> float:
-    """The factor by which to divide the epochs, from powers that were about 1 in the fit.
+    """The factor by which to divide the epochs, to bring them to the unit of the training data.
 
-    It is 1 unless they show another unit. Any other large gain only draws a warning, since the
-    data cannot tell how much of it is the brain's.
+    ``relative_powers`` has a row for each epoch, and its values were about 1 in the fit. The factor
+    is 1 unless they show another unit. Any other large gain only causes a warning, since the data
+    cannot tell how much of it comes from the brain.
     """
-    if not (live := relative_powers[relative_powers > 0]).size:
+    if not (positive := relative_powers[relative_powers > 0]).size:
         return 1.0
-    gain = float(np.sqrt(np.partition(live, len(live) // 2)[len(live) // 2]))
+    middle = len(positive) // 2
+    gain = float(np.sqrt(np.partition(positive, middle)[middle]))  # the median amplitude ratio
     if 1 / _SUSPECT_GAIN < gain < _SUSPECT_GAIN:
-        if (n_loud := (relative_powers.min(axis=0) > _OTHER_TYPE_GAIN**2).sum()) > 1:
+        n_too_large = (relative_powers.min(axis=0) > _OTHER_TYPE_GAIN**2).sum()
+        if n_too_large > 1:
             warnings.warn(
-                f"{n_loud} channels or sources have over {_OTHER_TYPE_GAIN} times their fitted "
-                "amplitude in every epoch, so the result is unreliable. Check the unit of each "
-                "type of sensor, and the electrodes.",
+                f"{n_too_large} channels or sources have over {_OTHER_TYPE_GAIN} times their "
+                "fitted amplitude in every epoch, so the result is unreliable. Check the unit of "
+                "each type of sensor, and the electrodes.",
                 stacklevel=5,
             )
         return 1.0

@@ -26,7 +26,7 @@ def test_resampling_keeps_a_slow_wave_at_its_times_and_drops_a_fast_one():
 def test_the_noise_comes_out_separated_and_white_with_the_variance_that_the_weights_state():
     # The response that all classes share is no noise, however large.
     X = noise.resampled(erps(size=3) + 1e-4 * np.linspace(-1, 1, 8)[:, None] * WAVE[::-1], 96)
-    model, _ = noise.learn_noise(X, Y, SFREQ)
+    model = noise.learn_noise(X, Y, SFREQ).model
     assert amari_index(model.filters @ head()) < 0.04
     samples, weights = model.whiten(model.filters @ X)
     assert np.abs(samples.mean(axis=0)).max() < 0.25
@@ -40,7 +40,7 @@ def test_the_noise_comes_out_separated_and_white_with_the_variance_that_the_weig
 
 def test_a_burst_lowers_the_weight_of_its_own_source_and_moment_as_students_t_does():
     X = noise.resampled(erps(size=0), 96)
-    model, _ = noise.learn_noise(X, Y, SFREQ)
+    model = noise.learn_noise(X, Y, SFREQ).model
     sources = model.filters @ X
     plain = model.whiten(sources).weights
     sources[:, 3, 50:] = model.common[3, 50:] + 4 * (sources - model.common)[:, 3, 50:]
@@ -54,7 +54,7 @@ def test_a_burst_lowers_the_weight_of_its_own_source_and_moment_as_students_t_do
 def test_the_stop_band_of_a_filter_is_not_amplified():
     low_pass = signal.butter(8, 25, fs=SFREQ, output="sos")
     X = noise.resampled(signal.sosfilt(low_pass, background(300, n_times=200))[..., 104:], 96)
-    model, _ = noise.learn_noise(X, Y[:300], SFREQ)
+    model = noise.learn_noise(X, Y[:300], SFREQ).model
     freqs, density = signal.welch(model.whiten(model.filters @ X).samples, SFREQ, nperseg=96)
     density = density.mean(axis=(0, 1))
     assert density[freqs > 45].max() < 0.01 * density[(freqs > 5) & (freqs < 20)].min()
@@ -63,7 +63,7 @@ def test_the_stop_band_of_a_filter_is_not_amplified():
 def test_sources_are_sorted_by_their_share_of_the_channels_and_have_a_positive_peak():
     sizes = np.array([1, 6, 2, 1, 1, 1, 3, 1])[:, None]
     mixing = -head() - 0.1
-    model, covariance = noise.learn_noise(mixing @ (sizes * background(600)), Y, SFREQ)
+    model, covariance, *_ = noise.learn_noise(mixing @ (sizes * background(600)), Y, SFREQ)
     found = model.filters @ mixing * sizes.T
     assert np.abs(found[:2]).argmax(axis=1).tolist() == [1, 6]
     assert found[0, 1] < 0

@@ -105,7 +105,7 @@ def test_effects_give_the_t_test_and_its_bonferroni_correction():
     assert effects.feature_order().tolist() == np.argsort(-statistics).tolist()
     for size in np.linspace(0, 1.2, 25):
         features, y, effects = effects_of(size=size)
-        assert effects.stand_out() == (6 * f_classif(features, y)[1].min() < 0.05)
+        assert effects.is_significant() == (6 * f_classif(features, y)[1].min() < 0.05)
 
 
 def test_a_weight_counts_as_repetition_and_groups_lose_their_means():

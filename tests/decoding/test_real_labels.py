@@ -17,7 +17,8 @@ from ajdc_sklearn import (
     SSVEPFeatures,
 )
 from ajdc_sklearn._decoding.classifier import _weigh_ridges
-from ajdc_sklearn._decoding.groups import inner_folds, target_follows_groups
+from ajdc_sklearn._decoding.folds import inner_folds
+from ajdc_sklearn._decoding.groups import target_follows_groups
 
 from ..truth import assert_close
 from .test_classifier import Y, people, trials

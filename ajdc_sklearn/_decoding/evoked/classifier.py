@@ -2,9 +2,6 @@
 
 import hashlib
 import math
-import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,60 +14,79 @@ from ..calibration import calibrate, log_priors
 from ..classifier_base import EpochsClassifier, read_classes
 from ..epochs import check_epochs, check_result
 from ..epochs_step import EpochsTransformer, like_input
-from ..flicker import check_cycles, check_rates
-from ..groups import inner_folds
+from ..flicker import Rates, rates_of_classes
+from ..floors import TINY
+from ..folds import held_out_scores
 from ..units import find_unit
 from .evidence import Evidence, Linear, Waveform, kinds_of_evidence
 from .noise import Whitened, learn_noise, mean_squares, recorded_epochs, resampled
 from .shrinkage import FLICKER_HARMONICS
 
-# Evoked responses lie under the first frequency in hertz, and the harmonics of flicker count up to
-# the second. The epochs are resampled to hold these, and any flicker rate with this margin.
-_HIGHEST_HZ, _HIGHEST_HARMONIC_HZ, _RATE_MARGIN = 64.0, 100.0, 1.2
-# An epoch is not resampled to fewer samples than the first number, and needs the second.
-_FEWEST_RESAMPLED, _FEWEST_SAMPLES = 64, 8
-
-Rates = Mapping[Any, float | None] | Sequence[float | None] | None
+# To save time, the epochs are resampled to hold only the frequencies that matter. Evoked responses
+# lie below the first of these, and harmonics of an SSVEP are used up to the second.
+_HIGHEST_HZ = 64.0
+_HIGHEST_HARMONIC_HZ = 100.0
+# The Nyquist frequency stays this far above the highest harmonic.
+_HARMONIC_MARGIN_HZ = 1
+# It also stays above every flicker rate by this factor.
+_RATE_MARGIN = 1.2
+# An epoch is not resampled to fewer samples than this.
+_FEWEST_RESAMPLED = 64
+# A shorter epoch is too short to model its noise, and suggests that the axes are swapped.
+_FEWEST_SAMPLES = 8
 
 
 class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[misc]
-    """Tell classes apart by time-locked responses: ERPs, flicker with phases, or codes.
+    """Classify time-locked responses: ERPs, phase-locked SSVEPs and code-modulated VEPs.
 
-    AJDC separates the background EEG, and each source is whitened in time. An epoch is then
-    compared with a denoised template of each class. Artifacts count for less where they occur, so
-    no epoch needs to be rejected. The power of rhythms or of flicker joins in as far as it predicts
-    held-out epochs, on which the probabilities are calibrated too.
+    AJDC separates the background EEG into sources, and each source is whitened over time. An epoch
+    is then compared with a denoised template of each class. Samples with artifacts get less weight,
+    so no epochs need to be rejected. The power of rhythms, or of the SSVEP, is used too, as far as
+    it predicts held-out epochs. The probabilities are calibrated on the same held-out epochs.
 
-    ``transform`` gives the evidence for each class, ``(n_epochs, n_classes)``: its log probability
-    without the prior, less the mean over the classes. Another classifier can follow in a Pipeline.
-    So that it does not overrate the evidence, an epoch of the training data gets that of the fold
-    which held it out.
+    ``transform`` returns the evidence for each class, of shape ``(n_epochs, n_classes)``, so that
+    another classifier can follow in a pipeline. The evidence is the log probability without the
+    class prior, minus its mean over the classes. An epoch of the training data gets its
+    cross-validated evidence, so that the next classifier does not trust the evidence too much.
 
     Parameters
     ----------
     sfreq : float, optional
-        Sampling rate in hertz. MNE Epochs bring their own.
+        The sampling rate in hertz. It is not needed for MNE Epochs.
     rates : dict or sequence, optional
-        The flicker rate in hertz of each label that has one, as in ``{"left": 12, "right": 15}``;
-        or one for each class in sorted order, with None or 0 for rest. Classes may share a rate.
-        Without rates, frequencies above 64 Hz are not used.
+        The flicker rates of an SSVEP experiment, in hertz. Give a rate for each label that has
+        one, as in ``{"left": 12, "right": 15}``. Or list a rate for each class in sorted order,
+        with None or 0 for rest. Several classes may have the same rate. Without ``rates``,
+        frequencies above 64 Hz are not used, except in epochs shorter than 0.5 s.
 
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
+        The class labels, sorted.
     rates_ : ndarray of shape (n_classes,)
-        0 for a class without flicker.
+        The flicker rate of each class in hertz, or 0 for a class without flicker.
     shares_ : ndarray of shape (n_sources,)
-        Each source's share in the difference between the templates, largest first.
-    patterns_, filters_ : ndarray of shape (n_sources, n_channels)
+        The fraction of the difference between the templates that lies in each source, largest
+        first. The sources have this order in all attributes.
+    patterns_ : ndarray of shape (n_sources, n_channels)
+        The topography of each source.
+    filters_ : ndarray of shape (n_sources, n_channels)
+        The spatial filter of each source.
     time_courses_ : ndarray of shape (n_classes, n_sources, n_times)
-        The robust mean of each class in each source. ``patterns_.T @ time_courses_`` is the
-        response in the channels, less its mean over time.
+        The robust average of each class in each source. ``patterns_.T @ time_courses_`` is the
+        evoked response in the channels, minus its mean over time.
     times_ : ndarray of shape (n_times,)
-        In seconds from the event for MNE Epochs, and otherwise from the start of the epoch.
+        The times of ``time_courses_`` in seconds: from the event for MNE Epochs, and otherwise
+        from the start of the epoch.
     slopes_ : ndarray of shape (2,)
-        The calibrated factors on the evidence of the waveform, and on that of power.
+        The calibrated weights of the evidence from the waveform, and of that from the power.
     sfreq_ : float
+        The sampling rate in hertz.
+
+    See Also
+    --------
+    AJDCClassifier : Classify by the power of rhythms, as in motor imagery.
+    SSVEPFeatures : Features of SSVEPs whose phase is not locked to the epoch.
 
     Examples
     --------
@@ -86,15 +102,29 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
         self.rates = rates
 
     def fit(self, X: SignalLike, y: Labels = None) -> "EvokedClassifier":
-        """Learn from epochs of one length, in order of time, and a label for each."""
+        """Fit the classifier to labelled epochs.
+
+        Parameters
+        ----------
+        X : array of shape (n_epochs, n_channels, n_times), list of arrays, or mne.Epochs
+            The training epochs. They must have one length, and should be in the order in which
+            they were recorded.
+        y : array-like of shape (n_epochs,)
+            The class of each epoch.
+
+        Returns
+        -------
+        EvokedClassifier
+            The fitted classifier.
+        """
         signal = self._signal(X)
         classes, labels = read_classes(y, signal)
         check_channel_count(signal)
         sfreq = read_sfreq(self.sfreq, signal)
-        rates = _read_rates(self.rates, classes, signal, sfreq)
+        rates = rates_of_classes(self.rates, classes, signal, sfreq)
         n_given = _common_length(signal)
         n_times = _resampled_length(n_given, sfreq, rates)
-        epochs = _epochs(signal, n_times)
+        epochs = _resampled_epochs(signal, n_times)
         # Flat epochs are set aside, and so are copies, as from oversampling, which would pass for
         # a held-out success. A class that has nothing else keeps them, so that it has a template.
         fingerprints = _fingerprints(signal)
@@ -104,39 +134,41 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
         is_used |= ~np.isin(labels, labels[is_used])
         epochs, used_labels = epochs[is_used], labels[is_used]
 
-        noise, covariance = learn_noise(epochs, used_labels, sfreq * n_times / n_given)
-        sources = noise.filters @ epochs
-        white, priors = noise.whiten(sources), log_priors(labels)
+        resampled_sfreq = sfreq * n_times / n_given
+        noise, covariance, sources, whitened = learn_noise(epochs, used_labels, resampled_sfreq)
+        priors = log_priors(labels)
         kinds = kinds_of_evidence(noise.sfreq, rates)
         held_out = np.zeros((len(labels), len(classes)))
-        models, slopes, held_out[is_used] = _learn_evidence(kinds, white, used_labels)
+        models, slopes, held_out[is_used] = _learn_evidence(kinds, whitened, used_labels)
 
         self.classes_, self.rates_, self.slopes_, self.sfreq_ = classes, rates, slopes, sfreq
         self._noise, self._models, self._priors = noise, models, priors
         self._held_out, self._fingerprints = held_out[first_copy], fingerprints
         self._n_given, self._start = n_given, _start_time(signal)
         self._footprint = take_footprint(signal, covariance)
-        self._describe(sources, white, used_labels, covariance)
+        self._describe(sources, whitened, used_labels, covariance)
         remember_channels(self, signal)
         return self
 
     def _describe(
-        self, sources: np.ndarray, white: Whitened, labels: np.ndarray, covariance: np.ndarray
+        self, sources: np.ndarray, whitened: Whitened, labels: np.ndarray, covariance: np.ndarray
     ) -> None:
-        """Set the attributes that tell what the classifier rests on."""
+        """Set the attributes that describe the sources and their responses."""
         n_classes, n_times = len(self.classes_), sources.shape[2]
         templates = Waveform.templates(self._models[0], n_times)
-        differences = templates.var(axis=0).sum(axis=1) * self._noise.precision + 1e-300
+        differences = templates.var(axis=0).sum(axis=1) * self._noise.precision + TINY
         order = np.argsort(-differences, kind="stable")
         self.shares_ = differences[order] / differences.sum()
         self.filters_ = self._noise.filters[order]
         # These patterns give the channels back from the sources (Haufe et al. 2014).
-        shared = self.filters_ @ covariance
-        self.patterns_ = np.linalg.solve(shared @ self.filters_.T, shared)
-        # An epoch counts in a source as its worst moment does, since whitening hides slow swings.
-        weights = (labels == np.arange(n_classes)[:, None])[..., None] * white.weights.min(axis=2)
+        with_channels = self.filters_ @ covariance
+        self.patterns_ = np.linalg.solve(with_channels @ self.filters_.T, with_channels)
+        # Whitening hides slow artifacts, so an epoch's weight in a source is its lowest over time.
+        is_in_class = labels == np.arange(n_classes)[:, None]
+        weights = is_in_class[..., None] * whitened.weights.min(axis=2)
+        # For each source: (n_classes, n_epochs) @ (n_epochs, n_times).
         sums = (weights.transpose(2, 0, 1) @ sources.swapaxes(0, 1)).swapaxes(0, 1)
-        self.time_courses_ = (sums / weights.sum(axis=1)[..., None].clip(1e-300))[:, order]
+        self.time_courses_ = (sums / weights.sum(axis=1)[..., None].clip(TINY))[:, order]
         # A resampled value stands for the middle of the given samples that it replaces.
         samples = (np.arange(n_times) + 0.5) * self._n_given / n_times - 0.5
         self.times_ = (self._start or 0.0) + samples / self.sfreq_
@@ -147,25 +179,28 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
     def _transform(self, X: SignalLike) -> np.ndarray:
         signal = self._read(X)
         evidence = self._evidence(signal)
-        row_in_fit = {mark: row for row, mark in enumerate(self._fingerprints.tolist())}
-        for row, mark in enumerate(_fingerprints(signal).tolist()):
-            if mark in row_in_fit:
-                evidence[row] = self._held_out[row_in_fit[mark]]
+        row_in_fit = {
+            fingerprint: row for row, fingerprint in enumerate(self._fingerprints.tolist())
+        }
+        for row, fingerprint in enumerate(_fingerprints(signal).tolist()):
+            if fingerprint in row_in_fit:
+                evidence[row] = self._held_out[row_in_fit[fingerprint]]
         return like_input(evidence, signal)
 
     def _evidence(self, signal: Signal) -> np.ndarray:
+        """The calibrated log likelihood of each class, minus its mean over the classes."""
         self._check_times(signal)
         noise = self._noise
-        epochs, is_live = _epochs(signal, len(self.times_)), noise.channel_power > 0
+        epochs, is_live = _resampled_epochs(signal, len(self.times_)), noise.channel_power > 0
         unit = find_unit(mean_squares(epochs)[:, is_live] / noise.channel_power[is_live])
         sources = noise.filters / unit @ epochs
-        white = noise.whiten(sources)
+        whitened = noise.whiten(sources)
         kinds = kinds_of_evidence(noise.sfreq, self.rates_)
         scores = np.zeros((len(sources), len(self.classes_)))
         for kind, model, slope in zip(kinds, self._models, self.slopes_, strict=True):
-            scores += slope * model(kind.measure(white))
+            scores += slope * model(kind.measure(whitened))
         # A flat epoch is evidence of nothing.
-        scores[~white.weights.any(axis=(1, 2))] = 0
+        scores[~whitened.weights.any(axis=(1, 2))] = 0
         return scores - scores.mean(axis=1, keepdims=True)
 
     def _check_times(self, signal: Signal) -> None:
@@ -191,32 +226,35 @@ class EvokedClassifier(EpochsClassifier, EpochsTransformer):  # type: ignore[mis
 
 
 def _learn_evidence(
-    kinds: list[Evidence], white: Whitened, labels: np.ndarray
+    kinds: list[Evidence], whitened: Whitened, labels: np.ndarray
 ) -> tuple[list[Linear], np.ndarray, np.ndarray]:
     """The model of each kind, the factor on its scores, and the held-out evidence of each epoch."""
-    n_sources, folds, priors = white.samples.shape[1], inner_folds(labels), log_priors(labels)
-    scores, models = np.zeros((len(kinds), len(labels), len(priors))), []
-    for kind, held_out in zip(kinds, scores, strict=True):
-        table = kind.measure(white)
-        models.append(kind.learn(table, labels, n_sources))
-        for test in folds:
-            held_out[test] = kind.learn(table[~test], labels[~test], n_sources)(table[test])
-    tested = np.zeros(len(labels), dtype=bool)
-    for test in folds:
-        tested |= test
-    beliefs = [kind.slope_prior for kind in kinds]
-    slopes = calibrate(scores[:, tested], labels[tested], priors, beliefs).slopes
+    n_sources = whitened.samples.shape[1]
+    tables = [(kind, kind.measure(whitened)) for kind in kinds]
+    models = [kind.learn(table, labels, n_sources) for kind, table in tables]
+
+    def score_fold(test: np.ndarray) -> np.ndarray:
+        scores = []
+        for kind, table in tables:
+            model = kind.learn(table[~test], labels[~test], n_sources)
+            scores.append(model(table[test]))
+        return np.array(scores)
+
+    scores, is_held_out = held_out_scores(score_fold, len(kinds), labels)
+    slope_priors = [kind.slope_prior for kind in kinds]
+    priors = log_priors(labels)
+    slopes = calibrate(scores[:, is_held_out], labels[is_held_out], priors, slope_priors).slopes
     evidence = np.tensordot(slopes, scores, 1)
     return models, slopes, evidence - evidence.mean(axis=1, keepdims=True)
 
 
 def _fingerprints(signal: Signal) -> np.ndarray:
-    """A hash of each epoch's samples."""
+    """A 64-bit hash of each epoch's samples, by which copies and training epochs are recognized."""
     epochs = (np.ascontiguousarray(record, dtype="<f8") for record in signal.records())
     return np.frombuffer(b"".join(hashlib.sha256(each.data).digest()[:8] for each in epochs), "<i8")
 
 
-def _epochs(signal: Signal, n_times: int) -> np.ndarray:
+def _resampled_epochs(signal: Signal, n_times: int) -> np.ndarray:
     stacks = [resampled(np.asarray(stack), n_times) for stack in signal.stacks]
     return check_result(np.concatenate(stacks), signal)
 
@@ -227,7 +265,7 @@ def _common_length(signal: Signal) -> int:
     if shortest != longest:
         raise ValueError(
             f"The epochs have {shortest} to {longest} samples, but a time-locked response needs "
-            "one length. Cut them all from the event to the same time."
+            "one length. Cut all epochs with the same tmin and tmax."
         )
     if shortest < _FEWEST_SAMPLES:
         raise ValueError(
@@ -238,8 +276,9 @@ def _common_length(signal: Signal) -> int:
 
 
 def _resampled_length(n_given: int, sfreq: float, rates: np.ndarray) -> int:
+    """The number of samples that an epoch needs to hold the frequencies that matter."""
     harmonic = min(FLICKER_HARMONICS[-1] * rates.max(), _HIGHEST_HARMONIC_HZ)
-    highest = max(_HIGHEST_HZ, harmonic + 1, _RATE_MARGIN * rates.max())
+    highest = max(_HIGHEST_HZ, harmonic + _HARMONIC_MARGIN_HZ, _RATE_MARGIN * rates.max())
     return min(n_given, max(_FEWEST_RESAMPLED, math.ceil(2 * highest * n_given / sfreq)))
 
 
@@ -247,43 +286,3 @@ def _start_time(signal: Signal) -> float | None:
     """The time of the first sample from the event, which only MNE Epochs know."""
     start = getattr(signal.origin and signal.origin.original, "tmin", None)
     return None if start is None else float(start)
-
-
-def _read_rates(given: Rates, classes: np.ndarray, signal: Signal, sfreq: float) -> np.ndarray:
-    """The rate of each class, or 0."""
-    labels = classes.tolist()
-    if given is None:
-        return np.zeros(len(labels))
-    if hasattr(given, "items"):  # A pandas Series has labels too.
-        given = dict(given.items())
-        by_text = {str(label): rate for label, rate in given.items()}
-        if given and not any(label in given or str(label) in by_text for label in labels):
-            raise ValueError(
-                f"rates has the labels {list(given)}, but y has {labels}. Use the labels of y, or "
-                "pass a list with a rate for each class in sorted order."
-            )
-        listed = [given.get(label, by_text.get(str(label))) for label in labels]
-        unnamed = [label for label in labels if label not in given and str(label) not in by_text]
-        if unnamed and len(given) > len(labels) - len(unnamed):
-            warnings.warn(
-                f"rates has labels that y lacks, and no rate for {unnamed}, which are taken as "
-                "rest. Check its keys, and give rest the rate None.",
-                stacklevel=3,
-            )
-    elif np.ndim(given) == 1 and len(given) == len(labels):  # type: ignore[arg-type]
-        listed = list(given)
-    else:
-        raise ValueError(
-            f"rates must map labels to flicker rates, or list one for each of the {len(labels)} "
-            f"classes in sorted order, with None for rest; got {given!r}."
-        )
-    rates, flickers = np.zeros(len(labels)), [not _is_rest(rate) for rate in listed]
-    if any(flickers):
-        rates[flickers] = check_rates(np.array(listed, dtype=object)[flickers].tolist(), sfreq)
-        check_cycles(signal, rates[flickers], sfreq)
-    return rates
-
-
-def _is_rest(rate: object) -> bool:
-    """Rest has the rate None or 0, or NaN, as which pandas stores None."""
-    return rate is None or rate == 0 or (isinstance(rate, float) and math.isnan(rate))
