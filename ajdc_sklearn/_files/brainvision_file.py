@@ -7,7 +7,7 @@ from .edf_reading import decode
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """What is not UTF-8 is in the code page of the computer that wrote it: as a rule, Western."""
+    """The text of a file. What is not UTF-8 is read as ``encoding``, or as Western European."""
     text = decode(path.read_bytes(), encoding or "cp1252")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
@@ -38,12 +38,19 @@ def channel_fields(sections: dict[str, str]) -> list[list[str]]:
 
 
 def named_files(path: Path) -> dict[str, Path]:
-    """The header's "data" and "marker" file; or those of its own name, if it was renamed."""
+    """The paths of a header's "data" and "marker" file.
+
+    If a file that the header names is missing, the recording was probably renamed. The file with
+    the header's own name is then taken.
+    """
     named = re.findall(r"^(Data|Marker)File\s*=(.+)$", read_text(path), re.M | re.I)
     found = {kind.lower(): path.parent / name.strip() for kind, name in named}
-    return {k: f if f.exists() else path.with_suffix(f.suffix) for k, f in found.items()}
+    return {
+        kind: file if file.exists() else path.with_suffix(file.suffix)
+        for kind, file in found.items()
+    }
 
 
 def escaped(text: str) -> str:
-    """A field holds no line break, and spells a comma as ``\\1``."""
+    """The text as a field, which holds no line break and spells a comma as ``\\1``."""
     return " ".join(text.splitlines()).replace(",", r"\1")

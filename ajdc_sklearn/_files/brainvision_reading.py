@@ -31,7 +31,7 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
 
 
 def _read_units(path: Path, raw: Inst) -> dict[str, Unit]:
-    """MNE keeps no public record of them."""
+    """Each channel's unit from the header, since MNE keeps no public record of it."""
     spelled = (unit or "µV" for *_, unit in channel_fields(read_sections(path)))
     labels = [read_unit(unit.replace("n/a", "")).label for unit in spelled]
     scales = [1 / channel["range"] for channel in raw.info["chs"]]
@@ -47,11 +47,11 @@ def _in_utf_8(path: Path, encoding: str | None) -> Iterator[Path]:
     Older programs write the code page of their computer, on which MNE fails or guesses.
     """
     files = named_files(path)
-    texts = [file for file in (path, files.get("marker")) if file and file.exists()]
-    if "data" not in files or all(_is_utf_8(file.read_bytes()) for file in texts):
+    text_files = [file for file in (path, files.get("marker")) if file and file.exists()]
+    if "data" not in files or all(_is_utf_8(file.read_bytes()) for file in text_files):
         yield path
         return
-    if encoding is None and not all(_is_utf_8(file.read_bytes()) for file in texts[1:]):
+    if encoding is None and not all(_is_utf_8(file.read_bytes()) for file in text_files[1:]):
         warnings.warn(
             "The markers are not UTF-8, and were read as Western European text. If their names "
             "look wrong, pass --encoding, such as cp1251 for Cyrillic.",
@@ -64,14 +64,12 @@ def _in_utf_8(path: Path, encoding: str | None) -> Iterator[Path]:
             "MarkerFile": copies[1],
             "Codepage": "UTF-8",
         }
-        for file, copy in zip(texts, copies, strict=False):
-            lines = read_text(file, encoding).split("\n")
-            keys = [line.partition("=")[0].strip() for line in lines]
-            stated = (
-                f"{k}={values[k]}" if k in values else line
-                for k, line in zip(keys, lines, strict=True)
-            )
-            copy.write_text("\n".join(stated) + "\n", "utf-8")
+        for file, copy in zip(text_files, copies, strict=False):
+            lines = []
+            for line in read_text(file, encoding).split("\n"):
+                key = line.partition("=")[0].strip()
+                lines.append(f"{key}={values[key]}" if key in values else line)
+            copy.write_text("\n".join(lines) + "\n", "utf-8")
         yield copies[0]
 
 
@@ -80,7 +78,7 @@ def _is_utf_8(content: bytes) -> bool:
 
 
 def _type_unplaced_leads(raw: Inst, units: dict[str, Unit]) -> None:
-    """MNE types every channel without coordinates as misc, the ECG and the EOG too."""
+    """Restore the types of EOG, ECG and EMG, which MNE reads as misc if they have no position."""
     types = {}
     for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True):
         by_name = "eog" if "eog" in name.lower() else type_by_name(name)

@@ -105,7 +105,7 @@ def _header(recording: Recording, source: dict[str, str]) -> list[str]:
 
 
 def _unit(recording: Recording, name: str) -> str:
-    """Readers take a channel without a unit for no EEG. Its values are in volts, as in MNE."""
+    """The unit to write. Readers do not take a channel without a unit for EEG, so that gets V."""
     is_electrode = recording.raw.get_channel_types([name])[0] in _ELECTRODE_TYPES
     return recording.unit(name).label.replace("uV", "µV") or ("V" if is_electrode else "n/a")
 
@@ -137,7 +137,10 @@ def _with_filters(recording: Recording, comment: str) -> str:
 
 
 def _markers(recording: Recording, source: dict[str, str]) -> dict[int, str]:
-    """By number. The source's markers keep theirs, to which its other sections refer."""
+    """The text of each marker, by its number.
+
+    The source's markers keep their numbers, since its other sections refer to them.
+    """
     if entries := numbered_entries(source.get("marker infos", ""), "Mk"):
         kept = {number: _at_new_rate(fields, recording) for number, fields in entries.items()}
         new = _from_annotations(recording, recording.added().tolist(), is_first=False)
@@ -152,13 +155,19 @@ def _markers(recording: Recording, source: dict[str, str]) -> dict[int, str]:
 
 
 def _at_new_rate(fields: list[str], recording: Recording) -> str:
-    """A marker's fields are its type, its text, its sample from 1, its length and its channel."""
-    if (ratio := recording.rate_ratio()) != 1:
-        kind, text, place, length, *others = [*fields, "", "", ""][: max(len(fields), 4)]
-        sample = min(round((int(place or 1) - 1) * ratio), int(recording.raw.n_times) - 1)
-        n_samples = max(round(int(length or 0) * ratio), min(int(length or 0), 1))
-        fields = [kind, text, str(sample + 1), str(n_samples), *others]
-    return ",".join(fields)
+    """The text of a source's marker, with its position and length at the present rate.
+
+    The fields are its type, its text, its sample counted from 1, its length, and its channel.
+    """
+    ratio = recording.rate_ratio()
+    if ratio == 1:
+        return ",".join(fields)
+    kind, text, position, length = [*fields, "", "", ""][:4]
+    old_sample, old_length = int(position or 1) - 1, int(length or 0)
+    new_sample = min(round(old_sample * ratio), int(recording.raw.n_times) - 1)
+    # A marker that had a length keeps at least one sample.
+    new_length = max(round(old_length * ratio), min(old_length, 1))
+    return ",".join([kind, text, str(new_sample + 1), str(new_length), *fields[4:]])
 
 
 def _from_annotations(recording: Recording, indices: list[int], is_first: bool) -> list[str]:
@@ -182,6 +191,8 @@ def _from_annotations(recording: Recording, indices: list[int], is_first: bool) 
                 kind = "Bad Interval"
             elif text.lower().startswith(("edge", "boundary")) and (markers or not is_first):
                 kind = "New Segment"
-        for channel in [raw.ch_names.index(name) + 1 for name in item.get("ch_names", ())] or [0]:
+        # Channels are counted from 1, and 0 stands for all.
+        channels = [raw.ch_names.index(name) + 1 for name in item.get("ch_names", ())]
+        for channel in channels or [0]:
             markers.append(f"{kind},{escaped(text)},{onset + 1},{size},{channel}")
     return markers

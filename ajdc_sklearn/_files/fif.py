@@ -32,7 +32,7 @@ def write_fif(recording: Recording, path: Path) -> None:
     if renamed := {old: new for old, new in zip(names, plain, strict=True) if old != new}:
         raw = raw.copy().rename_channels(renamed)
         pairs = ", ".join(f"{old} as {new}" for old, new in renamed.items())
-        warnings.warn(f"FIF holds only ASCII names, so it has {pairs}.", stacklevel=2)
+        warnings.warn(f"FIF holds only ASCII names, so it stores {pairs}.", stacklevel=2)
     _warn_of_event_names(raw)
     # Single precision would round the codes of a scaled stimulus channel, and long counters.
     has_codes = {"stim", "misc"} & set(raw.get_channel_types())
@@ -40,6 +40,8 @@ def write_fif(recording: Recording, path: Path) -> None:
 
 
 def _with_letters(text: str) -> str:
+    """The text with the letters for which MNE wrote character references, such as ``&#1078;``."""
+
     def letter(match: re.Match[str]) -> str:
         return chr(int(match[1])) if int(match[1]) > _LAST_OF_LATIN_1 else match[0]
 
@@ -48,12 +50,14 @@ def _with_letters(text: str) -> str:
 
 def _warn_of_event_names(raw: Inst) -> None:
     texts = raw.event_id if isinstance(raw, mne.BaseEpochs) else raw.annotations.description
-    foreign = sorted({str(t) for t in texts if max(map(ord, t), default=0) > _LAST_OF_LATIN_1})
-    if foreign:
-        spelled = foreign[0].encode("latin-1", "xmlcharrefreplace").decode("latin-1")
+    beyond_latin_1 = sorted(
+        {str(t) for t in texts if max(map(ord, t), default=0) > _LAST_OF_LATIN_1}
+    )
+    if beyond_latin_1:
+        spelled = beyond_latin_1[0].encode("latin-1", "xmlcharrefreplace").decode("latin-1")
         warnings.warn(
-            f"FIF holds only Latin letters, so MNE will show {len(foreign)} event name(s) in "
-            f"numbers: {foreign[0]!r} as {spelled!r}. This command reads them back as they were. "
-            "To keep them for other programs, write .vhdr, .edf or .set.",
+            f"FIF holds only Latin letters, so MNE will show {len(beyond_latin_1)} event name(s) "
+            f"as numbers: {beyond_latin_1[0]!r} as {spelled!r}. This command reads them back "
+            "correctly. To keep them for other programs, write .vhdr, .edf or .set.",
             stacklevel=2,
         )

@@ -12,12 +12,13 @@ from .fieldtrip import holds_fieldtrip
 from .formats import FOLDERS, FORMATS, READ_ONLY, TABLES, kind_of
 
 # Other programs use these suffixes too, so such a file counts only beside one of its companions.
-_NEEDS = {".dat": (".dap",), ".data": (".head",)}
-_PART_OF = (".vhdr", ".ahdr")
+_REQUIRED_COMPANIONS = {".dat": (".dap",), ".data": (".head",)}
+# Beside one of these, an .eeg file holds BrainVision's samples. Alone, it is Nihon Kohden's.
+_BRAINVISION_HEADERS = (".vhdr", ".ahdr")
 
 
 def find_recordings(folder: Path, leave_out: Sequence[Path] = ()) -> Iterator[Path]:
-    """In order, through all subfolders but the hidden ones and those to ``leave_out``."""
+    """Yield the recordings in sorted order, from all subfolders that are not hidden or left out."""
     for root, folders, files in os.walk(folder):
         shown = (Path(root, name) for name in sorted(folders + files) if not name.startswith("."))
         paths = [path for path in shown if path.resolve() not in leave_out]
@@ -26,14 +27,14 @@ def find_recordings(folder: Path, leave_out: Sequence[Path] = ()) -> Iterator[Pa
 
 
 def _is_recording(path: Path) -> bool:
-    """A damaged file counts, so that it is reported."""
+    """Whether a file holds a recording. A damaged one counts, so that it is reported."""
     suffix = kind_of(path)
     if suffix not in FORMATS | READ_ONLY:
         return False
     if suffix == ".eeg":
-        return not any(path.with_suffix(end).exists() for end in _PART_OF)
-    if suffix in _NEEDS:
-        return any(path.with_suffix(end).exists() for end in _NEEDS[suffix])
+        return not any(path.with_suffix(end).exists() for end in _BRAINVISION_HEADERS)
+    if suffix in _REQUIRED_COMPANIONS:
+        return any(path.with_suffix(end).exists() for end in _REQUIRED_COMPANIONS[suffix])
     with suppress(Exception), mne.use_log_level("error"):
         if suffix in TABLES:
             return path.suffix != ".gz" and holds_samples(path)

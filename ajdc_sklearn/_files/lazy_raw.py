@@ -1,7 +1,6 @@
 """An MNE Raw whose samples come from a function, when they are asked for."""
 
 from collections.abc import Callable
-from typing import Any
 
 import mne
 import numpy as np
@@ -30,8 +29,16 @@ class LazyRaw(mne.io.BaseRaw):
         self.set_annotations(notes, emit_warning=False)
 
     def _read_segment_file(
-        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+        self,
+        data: np.ndarray,
+        idx: slice | np.ndarray,
+        fi: int,
+        start: int,
+        stop: int,
+        cals: np.ndarray | None,
+        mult: np.ndarray | None,
     ) -> None:
+        """MNE's hook: fill ``data`` with the channels ``idx``, times its projection ``mult``."""
         extras = self._raw_extras[fi]
         samples = extras["read"](start, stop)[idx]
         data[:] = samples if mult is None else mult @ (samples / extras["gains"][idx])

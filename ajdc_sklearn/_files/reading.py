@@ -68,8 +68,8 @@ def read_recording(
     try:
         recording = _read(path, options)
         raw = recording.raw
-        small = len(raw.times) * len(raw.ch_names) <= MOST_LOADED
-        if small or suffix not in _READ_IN_PARTS or path.suffix == ".gz":
+        is_small = len(raw.times) * len(raw.ch_names) <= MOST_LOADED
+        if is_small or suffix not in _READ_IN_PARTS or path.suffix == ".gz":
             raw.load_data()
         excerpt = _excerpt(raw)
     except (ImportError, MemoryError):
@@ -110,15 +110,17 @@ def companions(path: Path) -> list[Path]:
         warnings.simplefilter("ignore")
         if suffix in (".vhdr", ".ahdr"):
             found += named_files(path).values()
-        is_split = suffix == ".fif" and (
-            "split-" in path.name or any(path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*"))
-        )
-        if is_split or (suffix == ".set" and not found[0].exists()):
-            opened = _open(path)
-            parts = path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*{path.suffix}")
-            found += [Path(name) for name in getattr(opened, "filenames", parts) if name]
-    own = path.resolve()
-    return list({f.resolve(): f for f in found if f.exists() and f.resolve() != own}.values())
+        # MNE splits a large FIF into "name.fif", "name-1.fif" and so on, or into "split-01" parts.
+        numbered = f"{glob.escape(path.stem)}-[0-9]*"
+        is_split = suffix == ".fif" and ("split-" in path.name or any(path.parent.glob(numbered)))
+        # An EEGLAB header may name a data file with another stem than its own.
+        may_name_data_file = suffix == ".set" and not found[0].exists()
+        if is_split or may_name_data_file:
+            parts = getattr(_open(path), "filenames", path.parent.glob(numbered + path.suffix))
+            found += [Path(name) for name in parts if name]
+    by_real_path = {file.resolve(): file for file in found if file.exists()}
+    by_real_path.pop(path.resolve(), None)
+    return list(by_real_path.values())
 
 
 def _read(path: Path, options: ReadOptions) -> Recording:
@@ -145,21 +147,24 @@ def _open(path: Path) -> Inst:
 
 def _unreadable(path: Path, error: Exception) -> str:
     """The message for a file on which its reader failed."""
-    said, name = str(error) or type(error).__name__, (FORMATS | READ_ONLY).get(kind_of(path))
+    reason = str(error) or type(error).__name__
+    name = (FORMATS | READ_ONLY).get(kind_of(path))
     for header in (path.with_suffix(end) for end in (".vhdr", ".set", ".lay")):
         if header != path and header.exists() and kind_of(path) not in FORMATS:
             return f"This is a part of the recording {header}. Pass that file."
     if name is None:
         known = ", ".join(FORMATS | READ_ONLY)
-        return f"This is in none of the formats {known}, nor in another of MNE's. MNE says: {said}"
+        return (
+            f"This is in none of the formats {known}, nor in another of MNE's. MNE says: {reason}"
+        )
     return (
         f"This cannot be read as {name}; it may be damaged, incomplete or in another format. "
-        f"The reader says: {said}"
+        f"The reader says: {reason}"
     )
 
 
 def _excerpt(raw: Inst) -> np.ndarray:
-    """Stretches from all over the recording, end to end."""
+    """Segments from all over a Raw, or the first epochs, joined as ``(n_channels, n_times)``."""
     size = round(_EXCERPT_SECONDS * raw.info["sfreq"])
     if isinstance(raw, mne.BaseEpochs):
         return np.hstack(raw.get_data(copy=False)[: _EXCERPTS * size // len(raw.times) + 1])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,12 +41,14 @@ def read_unit(label: str) -> Unit:
 
 
 def distinct(names: list[str]) -> list[str]:
-    """Repeated names get a running number, as in MNE."""
+    """Make names unique as MNE does: a repeated "T8" becomes "T8-0", "T8-1" and so on."""
     result: list[str] = []
     for name in names:
-        numbered = (f"{name}-{n}" for n in range(2 * len(names)))
-        free = (each for each in numbered if each not in names and each not in result)
-        result.append(next(free) if names.count(name) > 1 else name)
+        if names.count(name) == 1:
+            result.append(name)
+            continue
+        numbered = (f"{name}-{number}" for number in count())
+        result.append(next(each for each in numbered if each not in names and each not in result))
     return result
 
 
@@ -148,7 +151,7 @@ class Recording:
             return self.units[name]
         channel = self.raw.info["chs"][self.raw.ch_names.index(name)]
         if channel["unit"] == FIFF.FIFF_UNIT_V and channel["kind"] != FIFF.FIFFV_STIM_CH:
-            return Unit("µV", 1e6)
+            return Unit("µV", PER_VOLT["µV"])
         return Unit("", 1.0)
 
     def blocks(self, multiple: int = 1) -> Iterator[np.ndarray]:

@@ -9,7 +9,10 @@ from pathlib import Path
 
 
 class Guard:
-    """Knows the inputs by device and inode, which sees through links and other spellings."""
+    """Refuses outputs that must not be written.
+
+    It knows the inputs by device and inode, so a link or another spelling cannot hide one.
+    """
 
     def __init__(self, inputs: Iterable[Path], overwrite: bool) -> None:
         self._inputs = {_identity(path): path for path in inputs if os.path.exists(path)}
@@ -24,11 +27,13 @@ class Guard:
         # A folder that is yet to be made hides what lies beyond "new/..".
         path = Path(os.path.realpath(path.parent), path.name)
         if path.exists() and (original := self._inputs.get(_identity(path))):
-            raise ValueError(f"Writing {path} would replace the input {original}. Name another.")
+            raise ValueError(
+                f"Writing {path} would replace the input {original}. Choose another name."
+            )
         if path.is_dir():
             raise ValueError(f"{path} is a folder. Name a file.")
         if path.exists() and not path.is_file():
-            raise ValueError(f"{path} is not an ordinary file. Name another.")
+            raise ValueError(f"{path} is not an ordinary file. Choose another name.")
         if os.path.lexists(path) and not self._overwrite:
             raise ValueError(f"{path} exists. Pass --overwrite to replace it.")
         folder = next(parent for parent in path.parents if parent.exists())
@@ -52,6 +57,7 @@ def staged(targets: Sequence[Path], guard: Guard) -> Iterator[list[Path]]:
             folder.mkdir()
             drafts.append(folder / target.name)
         yield drafts
+        # For each target: where each of its files goes, with the target's own file last.
         groups = [
             {
                 file: target.parent / file.name
@@ -70,7 +76,7 @@ def staged(targets: Sequence[Path], guard: Guard) -> Iterator[list[Path]]:
 
 
 def keep_mode(old: Path, new: Path) -> None:
-    """A file that replaces a private one is private too."""
+    """Give a new file the permissions of the one it replaces, so that a private file stays so."""
     if old.exists():
         shutil.copymode(old, new)
 
@@ -83,8 +89,9 @@ def _publish(group: dict[Path, Path]) -> None:
     """
     moves = list(group.items())
     if len(moves) > 1:
-        old = [(to, file.parents[1] / to.name) for file, to in moves if os.path.lexists(to)]
-        moves = old[::-1] + moves
+        # The old files are set aside in the scratch folder, above the drafts.
+        set_aside = [(to, file.parents[1] / to.name) for file, to in moves if os.path.lexists(to)]
+        moves = set_aside[::-1] + moves
     done = []
     try:
         for source, destination in moves:
