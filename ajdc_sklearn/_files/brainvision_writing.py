@@ -17,6 +17,8 @@ from .triggers import trigger_events
 _TYPES = ("Stimulus", "Response", "Comment", "New Segment", "Bad Interval", "Time 0", "SyncStatus")
 _WRITTEN_ANEW = ("common infos", "binary infos", "ascii infos", "channel infos", "marker infos")
 _ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
+# A length within this many samples of a whole number is whole, but for rounding.
+_ROUNDING_SAMPLES = 1e-6
 _SOFTWARE_FILTERS = "S o f t w a r e  F i l t e r s"
 
 
@@ -38,27 +40,34 @@ def write_brainvision(recording: Recording, path: Path) -> None:
     sections = read_sections(original, recording.encoding) if original and original.exists() else {}
     lines = ["Brain Vision Data Exchange Marker File, Version 1.0", *common, "", "[Marker Infos]"]
     lines += [f"Mk{n}={marker}" for n, marker in _markers(recording, sections).items()]
-    markers.write_text("\n".join(lines + _further(sections)) + "\n", "utf-8")
+    markers.write_text("\n".join(lines + _further_sections(sections)) + "\n", "utf-8")
 
 
 def holds_positions(recording: Recording) -> bool:
-    """Whether every electrode has one. MNE would not take one without for EEG."""
+    """Whether the header can state positions: only if every electrode has one.
+
+    MNE would not read an electrode without a position as EEG.
+    """
     is_electrode = np.isin(recording.raw.get_channel_types(), _ELECTRODE_TYPES)
     return bool(is_electrode.any() and recording.positions()[is_electrode].any(axis=1).all())
 
 
 def holds_filters(recording: Recording) -> bool:
-    """Their table is read by counting blanks, which a name must not begin or end with."""
+    """Whether the header can state filters: only if no name begins or ends with a space.
+
+    Readers find the columns of the table of filters by counting spaces.
+    """
     return all(name == name.strip() for name in recording.raw.ch_names)
 
 
-def _further(sections: dict[str, str]) -> list[str]:
-    """Those that are not written anew. The comment comes last, since it has no end."""
+def _further_sections(sections: dict[str, str]) -> list[str]:
+    """The lines of the sections that are copied. The comment comes last, since it has no end."""
     names = sorted((name for name in sections if name not in _WRITTEN_ANEW), key="comment".__eq__)
     return [line for name in names for line in ("", sections[name].rstrip())]
 
 
 def _header(recording: Recording, source: dict[str, str]) -> list[str]:
+    """The lines of the header after the file names. ``source`` holds the old header's sections."""
     raw, changes = recording.raw, recording.changes
     lines = ["DataFormat=BINARY", "DataOrientation=MULTIPLEXED"]
     lines += [
@@ -70,7 +79,7 @@ def _header(recording: Recording, source: dict[str, str]) -> list[str]:
         key, _, value = line.partition("=")
         is_length = key == "SegmentDataPoints" and value.strip().isdecimal()
         length = int(value) * recording.rate_ratio() if is_length else 0
-        if abs(length - round(length)) > 1e-6:
+        if abs(length - round(length)) > _ROUNDING_SAMPLES:
             raise ValueError(
                 f"The file's segments would have {length:g} samples each. Choose a --resample that "
                 "makes this a whole number, or write another format."
@@ -92,11 +101,11 @@ def _header(recording: Recording, source: dict[str, str]) -> list[str]:
     is_outdated = changes.filtered or (source and recording.rate_ratio() < 1)
     if (is_outdated or (not source and recording.band())) and holds_filters(recording):
         further["comment"] = _with_filters(recording, further.get("comment", ""))
-    return lines + _further(further)
+    return lines + _further_sections(further)
 
 
 def _unit(recording: Recording, name: str) -> str:
-    """Readers take a channel without a unit for no EEG. Its values are in volts, as in MNE."""
+    """The unit to write. Readers do not take a channel without a unit for EEG, so that gets V."""
     is_electrode = recording.raw.get_channel_types([name])[0] in _ELECTRODE_TYPES
     return recording.unit(name).label.replace("uV", "µV") or ("V" if is_electrode else "n/a")
 
@@ -128,7 +137,10 @@ def _with_filters(recording: Recording, comment: str) -> str:
 
 
 def _markers(recording: Recording, source: dict[str, str]) -> dict[int, str]:
-    """By number. The source's markers keep theirs, to which its other sections refer."""
+    """The text of each marker, by its number.
+
+    The source's markers keep their numbers, since its other sections refer to them.
+    """
     if entries := numbered_entries(source.get("marker infos", ""), "Mk"):
         kept = {number: _at_new_rate(fields, recording) for number, fields in entries.items()}
         new = _from_annotations(recording, recording.added().tolist(), is_first=False)
@@ -143,17 +155,27 @@ def _markers(recording: Recording, source: dict[str, str]) -> dict[int, str]:
 
 
 def _at_new_rate(fields: list[str], recording: Recording) -> str:
-    """A marker's fields are its type, its text, its sample from 1, its length and its channel."""
-    if (ratio := recording.rate_ratio()) != 1:
-        kind, text, place, length, *others = [*fields, "", "", ""][: max(len(fields), 4)]
-        sample = min(round((int(place or 1) - 1) * ratio), int(recording.raw.n_times) - 1)
-        n_samples = max(round(int(length or 0) * ratio), min(int(length or 0), 1))
-        fields = [kind, text, str(sample + 1), str(n_samples), *others]
-    return ",".join(fields)
+    """The text of a source's marker, with its position and length at the present rate.
+
+    The fields are its type, its text, its sample counted from 1, its length, and its channel.
+    """
+    ratio = recording.rate_ratio()
+    if ratio == 1:
+        return ",".join(fields)
+    kind, text, position, length = [*fields, "", "", ""][:4]
+    old_sample, old_length = int(position or 1) - 1, int(length or 0)
+    new_sample = min(round(old_sample * ratio), int(recording.raw.n_times) - 1)
+    # A marker that had a length keeps at least one sample.
+    new_length = max(round(old_length * ratio), min(old_length, 1))
+    return ",".join([kind, text, str(new_sample + 1), str(new_length), *fields[4:]])
 
 
 def _from_annotations(recording: Recording, indices: list[int], is_first: bool) -> list[str]:
-    """If these come first in their file, MNE would take a new segment at its top for the start."""
+    """Markers for the annotations with these indices.
+
+    ``is_first`` says that no marker precedes them. The first marker of a file is never written as a
+    "New Segment" for a join, which MNE would take for the start of the recording.
+    """
     raw, onsets = recording.raw, recording.onsets()
     markers: list[str] = []
     sfreq, n_times = raw.info["sfreq"], int(raw.n_times)
@@ -169,6 +191,8 @@ def _from_annotations(recording: Recording, indices: list[int], is_first: bool) 
                 kind = "Bad Interval"
             elif text.lower().startswith(("edge", "boundary")) and (markers or not is_first):
                 kind = "New Segment"
-        for channel in [raw.ch_names.index(name) + 1 for name in item.get("ch_names", ())] or [0]:
+        # Channels are counted from 1, and 0 stands for all.
+        channels = [raw.ch_names.index(name) + 1 for name in item.get("ch_names", ())]
+        for channel in channels or [0]:
             markers.append(f"{kind},{escaped(text)},{onset + 1},{size},{channel}")
     return markers

@@ -24,10 +24,13 @@ from .roles import Facts, Role, by_samples, check_names, decide_roles, warn_of_s
 from .table_reading import read_table
 from .xdf import read_xdf
 
-# A recording of more values stays on its disk, if its format can be read in parts.
+# A recording of more values (64 MB) stays on its disk, if its format can be read in parts.
 MOST_LOADED = 2**23
 _READ_IN_PARTS = (".fif", ".edf", ".bdf", ".vhdr", ".set")
+# The types of the channels are judged from this many excerpts of this duration.
 _EXCERPTS, _EXCERPT_SECONDS = 4, 10
+# --sfreq may differ from the rate in the file by this fraction, as a rounded number does.
+_SFREQ_TOLERANCE = 1e-3
 _OWN_READERS = {
     ".edf": read_edf,
     ".bdf": read_edf,
@@ -65,25 +68,26 @@ def read_recording(
     try:
         recording = _read(path, options)
         raw = recording.raw
-        small = len(raw.times) * len(raw.ch_names) <= MOST_LOADED
-        if small or suffix not in _READ_IN_PARTS or path.suffix == ".gz":
+        is_small = len(raw.times) * len(raw.ch_names) <= MOST_LOADED
+        if is_small or suffix not in _READ_IN_PARTS or path.suffix == ".gz":
             raw.load_data()
         excerpt = _excerpt(raw)
     except (ImportError, MemoryError):
         raise
     except Exception as error:  # A damaged file can raise anything in a reader.
         raise ValueError(_unreadable(path, error)) from error
-    own_units = [recording.unit(name) for name in raw.ch_names]
+    file_units = [recording.unit(name) for name in raw.ch_names]
     if describe is not None:
         describe(raw)
     check_names(raw.ch_names, options)
-    if options.sfreq is not None and abs(options.sfreq / raw.info["sfreq"] - 1) > 1e-3:
+    if options.sfreq is not None and abs(options.sfreq / raw.info["sfreq"] - 1) > _SFREQ_TOLERANCE:
         raise ValueError(
             f"--sfreq {options.sfreq:g} contradicts the file, which says "
             f"{raw.info['sfreq']:g} Hz. Leave out --sfreq."
         )
-    units = dict(zip(raw.ch_names, own_units, strict=True))
-    roles = _assign_roles(raw, units, excerpt, options, suffix == ".fif" or describe is not None)
+    units = dict(zip(raw.ch_names, file_units, strict=True))
+    has_types = suffix == ".fif" or describe is not None
+    roles = _assign_roles(raw, units, excerpt, options, has_types)
     if suffix == ".set":
         eeglab.restore_codes(raw, units)
     eeg = mne.pick_types(raw.info, eeg=True)
@@ -106,15 +110,17 @@ def companions(path: Path) -> list[Path]:
         warnings.simplefilter("ignore")
         if suffix in (".vhdr", ".ahdr"):
             found += named_files(path).values()
-        is_split = suffix == ".fif" and (
-            "split-" in path.name or any(path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*"))
-        )
-        if is_split or (suffix == ".set" and not found[0].exists()):
-            opened = _open(path)
-            parts = path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*{path.suffix}")
-            found += [Path(name) for name in getattr(opened, "filenames", parts) if name]
-    own = path.resolve()
-    return list({f.resolve(): f for f in found if f.exists() and f.resolve() != own}.values())
+        # MNE splits a large FIF into "name.fif", "name-1.fif" and so on, or into "split-01" parts.
+        numbered = f"{glob.escape(path.stem)}-[0-9]*"
+        is_split = suffix == ".fif" and ("split-" in path.name or any(path.parent.glob(numbered)))
+        # An EEGLAB header may name a data file with another stem than its own.
+        may_name_data_file = suffix == ".set" and not found[0].exists()
+        if is_split or may_name_data_file:
+            parts = getattr(_open(path), "filenames", path.parent.glob(numbered + path.suffix))
+            found += [Path(name) for name in parts if name]
+    by_real_path = {file.resolve(): file for file in found if file.exists()}
+    by_real_path.pop(path.resolve(), None)
+    return list(by_real_path.values())
 
 
 def _read(path: Path, options: ReadOptions) -> Recording:
@@ -140,21 +146,25 @@ def _open(path: Path) -> Inst:
 
 
 def _unreadable(path: Path, error: Exception) -> str:
-    said, name = str(error) or type(error).__name__, (FORMATS | READ_ONLY).get(kind_of(path))
+    """The message for a file on which its reader failed."""
+    reason = str(error) or type(error).__name__
+    name = (FORMATS | READ_ONLY).get(kind_of(path))
     for header in (path.with_suffix(end) for end in (".vhdr", ".set", ".lay")):
         if header != path and header.exists() and kind_of(path) not in FORMATS:
             return f"This is a part of the recording {header}. Pass that file."
     if name is None:
         known = ", ".join(FORMATS | READ_ONLY)
-        return f"This is in none of the formats {known}, nor in another of MNE's. MNE says: {said}"
+        return (
+            f"This is in none of the formats {known}, nor in another of MNE's. MNE says: {reason}"
+        )
     return (
         f"This cannot be read as {name}; it may be damaged, incomplete or in another format. "
-        f"The reader says: {said}"
+        f"The reader says: {reason}"
     )
 
 
 def _excerpt(raw: Inst) -> np.ndarray:
-    """Stretches from all over the recording, end to end."""
+    """Segments from all over a Raw, or the first epochs, joined as ``(n_channels, n_times)``."""
     size = round(_EXCERPT_SECONDS * raw.info["sfreq"])
     if isinstance(raw, mne.BaseEpochs):
         return np.hstack(raw.get_data(copy=False)[: _EXCERPTS * size // len(raw.times) + 1])
@@ -165,9 +175,12 @@ def _excerpt(raw: Inst) -> np.ndarray:
 
 
 def _assign_roles(
-    raw: Inst, units: dict[str, Unit], excerpt: np.ndarray, options: ReadOptions, typed: bool
+    raw: Inst, units: dict[str, Unit], excerpt: np.ndarray, options: ReadOptions, has_types: bool
 ) -> dict[str, str]:
-    """Set the channels' types, and return the reason for each that is not EEG."""
+    """Set the channels' types, and return the reason for each that is not EEG.
+
+    ``has_types`` says that the types were stated, as in FIF or BIDS, and are no reader's default.
+    """
     found, labels = raw.get_channel_types(), [unit.label for unit in units.values()]
     stated = [
         Role("misc", f"its unit is {label}")
@@ -178,16 +191,18 @@ def _assign_roles(
     if all(role.reason.startswith("its unit") or role.kind == "stim" for role in stated):
         stated = [Role(kind, f"typed as {kind}") for kind in found]  # The units are of no use.
     placed = Recording(raw).positions().any(axis=1)
-    facts = Facts(raw.ch_names, stated, excerpt, raw.info["sfreq"], np.asarray(placed | typed))
+    facts = Facts(raw.ch_names, stated, excerpt, raw.info["sfreq"], np.asarray(placed | has_types))
     roles = dict(zip(raw.ch_names, decide_roles(facts, options), strict=True))
     for name, kind, label, samples in zip(raw.ch_names, found, labels, excerpt, strict=True):
         # BrainVision has no type for triggers, and MNE takes what has no unit for misc.
-        if kind == "misc" and not label and not typed and roles[name].kind == "misc":
-            roles[name] = (
-                role if (role := by_samples(name, samples, False)).kind == "stim" else roles[name]
-            )
+        if kind == "misc" and not label and not has_types and roles[name].kind == "misc":
+            suggested = by_samples(name, samples, is_known=False)
+            if suggested.kind == "stim":
+                roles[name] = suggested
     changed = {
-        n: r.kind for (n, r), kind in zip(roles.items(), found, strict=True) if r.kind != kind
+        name: role.kind
+        for (name, role), kind in zip(roles.items(), found, strict=True)
+        if role.kind != kind
     }
     if changed:
         raw.set_channel_types(changed, on_unit_change="ignore")
