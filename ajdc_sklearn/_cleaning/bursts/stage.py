@@ -133,7 +133,7 @@ class Bursts(Stage):
         frames = Frames(window, self._n_bins, OVERLAP, N_NEIGHBOURS + _RUN_FRAMES)
         slow_powers = (self.patterns[0] ** 2).sum(axis=1)
         courses = without_drift(window, frames.times, np.sqrt(slow_powers))
-        spectra = frames.analyse(courses, slice(self.bins[self.n_judged - 1, 1]))
+        spectra = frames.analyse(courses, slice(self.bins[: self.n_judged].max()))
         rows = [band_rows(spectra, bins) for bins in self.bins[: self.n_judged]]
         bands = [LocalSpectra(*each) for each in zip(rows, self.whiteners, strict=False)]
         channel_excess = (rows[0] ** 2).mean(axis=2) / slow_powers
