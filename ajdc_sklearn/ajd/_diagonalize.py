@@ -53,7 +53,7 @@ class Diagonalization:
     n_iter : int
     criterion : float
         0 for diagonal matrices. For ``"lbfgs"`` and ``"pham"``, Pham's criterion at B, with
-        weights that sum to 1. For the others, the share of sum_k w_k |B C_k B^T|^2 that lies
+        weights that sum to 1. For the others, the share of ``sum_k w_k |B C_k B^T|^2`` that lies
         off the diagonals. The rows of B are first scaled to sum_k w_k (B C_k B^T)_ii^2 = 1,
         except for ``"jacobi"``.
     """
