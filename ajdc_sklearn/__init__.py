@@ -32,7 +32,7 @@ from .ajd import joint_diagonalize
 from .datasets import make_mixture
 from .metrics import amari_index
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 serve_old_modules()
 
