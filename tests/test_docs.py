@@ -1,22 +1,25 @@
 """The manual's code runs, each page from top to bottom, and its links lead somewhere."""
 
+import pkgutil
 import re
-import runpy
 import shlex
 import shutil
 from glob import glob
+from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
 
 import mne
 import pytest
 
+import ajdc_sklearn
 from ajdc_sklearn._cli.main import main
 
 from .simulated_files import as_text, blinking, table
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+TOP_PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md"]
+PAGES = {page.name: page for page in [*TOP_PAGES, *sorted(ROOT.glob("docs/*.md"))]}
 SIMULATED = [page for page in PAGES if page != "tutorial.md"]
 RECORDINGS = (".fif", ".edf", ".bdf", ".set", ".vhdr", ".csv")
 OUTPUT_FLAGS = ("-o", "--output", "--report")
@@ -120,10 +123,40 @@ def test_links_and_pictures_resolve(page):
 
 
 def test_the_readme_lists_every_page():
-    linked = {Path(file).name for file, _ in links(PAGES["README.md"])}
+    """Its table is also the site's sidebar."""
+    table = prose(PAGES["README.md"]).partition("\n## Manual\n")[2]
+    linked = {Path(file).name for file in re.findall(r"\]\((\S+)\) \|$", table, re.M)}
     assert PAGES.keys() - linked == {"README.md"}
 
 
-def test_the_api_reference_is_current():
-    built = runpy.run_path(str(ROOT / "docs/build_api.py"))["build"]()
-    assert PAGES["api.md"].read_text("utf-8") == built, "Run: python docs/build_api.py"
+def referenced_objects():
+    """What the API page has Sphinx describe, by name."""
+    found = {}
+    for block in blocks("api.md", "{eval-rst}"):
+        if current := re.search(r"currentmodule:: (\S+)", block):
+            module = current[1]
+        for entry in re.findall(r"^(?:   ~?|\.\. data:: )([\w.]+)$", block, re.M):
+            *folders, name = entry.split(".")
+            found[name] = getattr(import_module(".".join([module, *folders])), name)
+    return found
+
+
+def test_the_api_reference_has_every_public_name():
+    inner = [found.name for found in pkgutil.iter_modules(ajdc_sklearn.__path__)]
+    modules = [import_module(f"ajdc_sklearn.{name}") for name in inner if not name.startswith("_")]
+    public = {
+        name: getattr(module, name)
+        for module in [ajdc_sklearn, *modules]
+        for name in module.__all__
+    }
+    assert referenced_objects() == public
+    assert [name for name, member in public.items() if not member.__doc__] == []
+    page = PAGES["api.md"].read_text("utf-8")
+    assert [name for name in ajdc_sklearn.ajd.SOLVERS if f'``"{name}"``' not in page] == []
+
+
+def test_the_citation_the_changelog_and_the_wheel_name_this_version():
+    version = ajdc_sklearn.__version__
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert re.findall(r"^## (.*)", prose(PAGES["CHANGELOG.md"]), re.M)[0] == version
+    assert f"ajdc_sklearn-{version}-py3-none-any.whl" in prose(PAGES["installation.md"])
