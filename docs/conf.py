@@ -19,7 +19,8 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "nu
 root_doc = "README"
 include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "docs/reference/*.rst"]
 exclude_patterns = [".*", "build"]
-templates_path = ["templates"]
+# Absolute, because autosummary would look for a relative path in the source folder.
+templates_path = [str(Path(__file__).with_name("templates"))]
 myst_heading_anchors = 4
 
 autodoc_typehints = "none"
