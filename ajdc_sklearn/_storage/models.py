@@ -21,8 +21,8 @@ _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError,
 def save(estimator: Any, path: str | os.PathLike[str], *, resumable: bool = True) -> None:
     """Write a fitted estimator to a file, which this and every later release can ``load``.
 
-    The file holds numbers and text, and no code. It arrives whole or not at all: after a
-    failure, a file that was at ``path`` is as it was.
+    The file holds numbers and text, and no code. If writing fails, an existing file at
+    ``path`` is unchanged.
 
     Parameters
     ----------
@@ -31,7 +31,7 @@ def save(estimator: Any, path: str | os.PathLike[str], *, resumable: bool = True
         A callable ``exclude`` is saved as the indices that it chose, and a Pipeline's
         ``memory`` is left out, each with a warning.
     path : str or path
-        The file to write or replace. By custom it ends in ``.ajdc``.
+        The file to write or replace. By convention it ends in ``.ajdc``.
     resumable : bool, default=True
         Keep the cospectra that ``AJDC.partial_fit`` adds to. They are nearly all of a file's
         size. Without them, the loaded model does everything else.
@@ -39,7 +39,7 @@ def save(estimator: Any, path: str | os.PathLike[str], *, resumable: bool = True
     Raises
     ------
     ValueError
-        If the estimator is not fitted, or holds a foreign step or a callable ``mask``.
+        If the estimator is not fitted, or holds another package's step or a callable ``mask``.
 
     Examples
     --------
@@ -83,7 +83,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     -------
     estimator
         Fitted, with the arguments, ``set_output`` and metadata requests that it had. On the
-        same machine and libraries, its output is the same to the bit.
+        same machine and libraries, it gives exactly the same output.
 
     Raises
     ------

@@ -74,7 +74,7 @@ class BeforeAfterDisplay:
         """Clean ``X`` with a fitted ArtifactRemover, or a Pipeline that has one, and plot both.
 
         ``channels`` are names or indices, and ``start`` is in seconds. They default to the
-        eight channels and the stretch that changed most. ``duration=None`` goes to the end.
+        eight channels and the segment that changed most. ``duration=None`` plots to the end.
         """
         fitted = Fitted(estimator)
         before, after = fitted.cleaning(X)

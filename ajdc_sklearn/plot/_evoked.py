@@ -20,7 +20,7 @@ _MOST_CLASSES = 6
 
 
 class EvokedDisplay:
-    """The sources that tell the classes apart: each one's pattern, and its response to each class.
+    """The topographies and responses of the sources that best separate the classes.
 
     Parameters
     ----------
@@ -77,8 +77,10 @@ class EvokedDisplay:
         classes: Sequence[object] | None = None,
         ax: Any = None,
     ) -> "EvokedDisplay":
-        """Plot that many ``sources`` of an EvokedClassifier, or of a Pipeline with one, for the
-        labels in ``classes``: by default the first six."""
+        """Plot the sources of a fitted EvokedClassifier, or of a Pipeline with one.
+
+        ``sources`` is their number. ``classes`` lists the labels, by default the first six.
+        """
         decoder = next((s for s in unwrap(estimator) if isinstance(s, EvokedClassifier)), None)
         if decoder is None:
             raise ValueError("Pass an EvokedClassifier, or a Pipeline with one.")

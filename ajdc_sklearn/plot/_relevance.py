@@ -55,8 +55,11 @@ class RelevanceDisplay(TopographyDisplay):
     def from_estimator(
         cls, estimator: Estimator, info: Info = None, *, sources: Any = 5, ax: Any = None
     ) -> "RelevanceDisplay":
-        """Plot that many distinct ``sources`` of an AJDCClassifier or a RelevanceFeatures, or of
-        a Pipeline with one. A classifier's captions name the class that more power speaks for."""
+        """Plot the sources of an AJDCClassifier, a RelevanceFeatures, or a Pipeline with one.
+
+        ``sources`` is their number. For a classifier, each caption names the class that
+        higher power predicts.
+        """
         kinds = AJDCClassifier | RelevanceFeatures
         decoder: Any = next((step for step in unwrap(estimator) if isinstance(step, kinds)), None)
         if decoder is None:

@@ -145,7 +145,7 @@ class TimeCourseDisplay:
         duration: float | None = 10.0,
         ax: Any = None,
     ) -> "TimeCourseDisplay":
-        """Plot up to 20 sources of ``X`` for ``duration`` seconds, or with None to the end."""
+        """Plot up to 20 sources of ``X`` for ``duration`` seconds; None plots to the end."""
         fitted = Fitted(estimator)
         shown, sfreq = fitted.select(sources, 20), fitted.separator.sfreq_
         signal = fitted.sources(X)
@@ -171,7 +171,7 @@ class TimeCourseDisplay:
 
 
 class ExplainedVarianceDisplay:
-    """Each source's share of the sensors' variance within the fitted band.
+    """The fraction of the sensors' variance that each source explains, in the fitted band.
 
     Parameters
     ----------

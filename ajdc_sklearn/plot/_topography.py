@@ -16,7 +16,7 @@ _MOST_LABELS = 16
 
 
 class TopographyDisplay:
-    """The pattern of each source: a scalp map per sensor type, or else bars by channel.
+    """The topography of each source: a scalp map, or bars if positions are missing.
 
     Parameters
     ----------

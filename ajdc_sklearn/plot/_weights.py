@@ -48,7 +48,7 @@ class WeightsDisplay:
     def from_estimator(
         cls, estimator: Estimator, X: SignalLike, y: Labels = None, *, ax: Any = None
     ) -> "WeightsDisplay":
-        """Plot the weights that a fitted estimator gives to the set of ``X`` and ``y``."""
+        """Plot the weights that a fitted estimator gives to the matrices of ``X`` and ``y``."""
         fitted = Fitted(estimator)
         separator, cospectra = fitted.separator, fitted.lead_in(X)
         if isinstance(separator, AJDC):
