@@ -19,7 +19,7 @@ from .._preparation.montage import read_montage
 from . import methods, summary
 from .clean_arguments import option_files
 from .job import Outcome, attempt
-from .record import is_finished, read_record
+from .record import is_finished, read_record, version_notes
 from .saved_model import load_model
 from .tasks import Task, is_batch, plan_tasks
 
@@ -45,7 +45,8 @@ def run_clean(arguments: Namespace) -> int:
     for task in tasks:
         try:
             if batch and not arguments.overwrite and is_finished(task, arguments):
-                _tell(Outcome(task, f"{task.source}: finished earlier, skipped"), arguments.quiet)
+                skipped = f"{task.source}: finished earlier, skipped"
+                _tell(Outcome(task, skipped, notes=version_notes(task)), arguments.quiet)
                 continue
             for file in task.files:
                 guard.check(file)

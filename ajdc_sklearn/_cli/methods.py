@@ -234,9 +234,10 @@ def _spread(values: Sequence[float], unit: str) -> str:
     """One value, or the mean, the standard deviation and the range of several."""
     if len(values) == 1:
         return f"{values[0]:g}{unit}"
+    range_unit = " %" if "%" in unit else ""
     return (
         f"{statistics.mean(values):.1f}{unit} per recording on average, SD "
-        f"{statistics.stdev(values):.1f}, range {min(values):g} to {max(values):g}"
+        f"{statistics.stdev(values):.1f}, range {min(values):g} to {max(values):g}{range_unit}"
     )
 
 

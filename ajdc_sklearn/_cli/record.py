@@ -82,3 +82,14 @@ def is_finished(task: Task, arguments: Namespace) -> bool:
     if record["input"]["sha256"] != fingerprint(task, arguments):
         raise ValueError(f"{task.output} was made from other data. Pass --overwrite to redo it.")
     return True
+
+
+def version_notes(task: Task) -> tuple[str, ...]:
+    """A warning if another version cleaned the recording, so that a study does not mix them."""
+    used = (read_record(task) or {}).get("versions", {}).get("ajdc-sklearn", __version__)
+    if used == __version__:
+        return ()
+    return (
+        f"It was cleaned by version {used}, whose results differ from those of {__version__}. Pass "
+        "--overwrite to clean the whole study with one version.",
+    )

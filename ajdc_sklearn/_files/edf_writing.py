@@ -349,6 +349,10 @@ def _code_range(name: str, low: float, high: float, width: int) -> tuple[str, st
 
 def _value_range(name: str, low: float, high: float) -> tuple[str, str]:
     """The values' range, widened to numbers that the header's 8 characters can spell."""
+    if np.isnan([low, high]).any():
+        raise ValueError(
+            f"Channel {name!r} has missing values (NaN), which EDF cannot hold. Write .fif."
+        )
     if not _LOWEST_VALUE < low <= high < _HIGHEST_VALUE:
         raise ValueError(
             f"Channel {name!r} runs from {low:g} to {high:g}, which EDF cannot hold. Write .fif."

@@ -155,7 +155,8 @@ def _unreadable(path: Path, error: Exception) -> str:
     if name is None:
         known = ", ".join(FORMATS | READ_ONLY)
         return (
-            f"This is in none of the formats {known}, nor in another of MNE's. MNE says: {reason}"
+            f"This is in none of the formats {known}, and MNE cannot open it by its name alone. "
+            f"MNE says: {reason}"
         )
     return (
         f"This cannot be read as {name}; it may be damaged, incomplete or in another format. "

@@ -81,6 +81,17 @@ def test_recordings_with_other_settings_or_no_result_are_set_apart():
     assert ("low-pass" in first, "low-pass" in second) == (False, True)
 
 
+def test_a_recording_of_another_version_is_skipped_with_a_warning_and_set_apart(capsys):
+    clean()
+    record = Path("out/b.fif.json")
+    record.write_text(
+        record.read_text().replace(f'"ajdc-sklearn": "{__version__}"', '"ajdc-sklearn": "0.1.0"')
+    )
+    assert "For raw/b.fif:" in clean()
+    (warning,) = [line for line in capsys.readouterr().err.splitlines() if "version" in line]
+    assert "b.fif: It was cleaned by version 0.1.0" in warning
+
+
 def test_someone_elses_methods_are_not_replaced(capsys):
     Path("out").mkdir()
     Path("out/methods.txt").write_text("Methods of our paper")
