@@ -26,7 +26,7 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
         help="a recording, a folder or a BIDS study",
     )
     add("-o", "--output", required=True, help="a file, or a folder for several inputs")
-    add("--report", metavar="FILE.html", help="a page to check the result by, or a folder")
+    add("--report", metavar="FILE.html", help="an HTML report of the cleaning, or a folder")
     add(
         "--format",
         choices=[suffix[1:] for suffix in FORMATS],
@@ -87,7 +87,7 @@ def add_clean_arguments(parser: ArgumentParser) -> None:
     add(
         "--removal",
         choices=["whole", "local"],
-        help="run no other stage, and remove a source altogether, or only where it stands out "
+        help="run no other stage, and remove a source altogether, or only above its baseline "
         "(default: local, but whole if --exclude has only indices)",
     )
     add("--fmin", type=_hertz, metavar="HZ", help="lowest frequency fitted (1)")

@@ -132,6 +132,9 @@ class _Job:
         options, montage = self._options(ReadOptions), self.arguments.montage
         recording = read_recording(self.task.source, options, entry.describe if entry else None)
         raw = recording.raw
+        if isinstance(named := self.arguments.bad_channels, list):
+            # The cleaning leaves marked channels alone, and these are to be repaired.
+            raw.info["bads"] = [name for name in raw.info["bads"] if name not in named]
         if montage is not None:
             place_electrodes(raw, read_montage(montage))
             recording = replace(recording, changes=Changes(montage=montage))

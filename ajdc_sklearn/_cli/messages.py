@@ -15,7 +15,7 @@ _REWORDINGS = {
     ),
     r"^references names every channel of X": "--references names every EEG channel",
     r"^(references|bad_channels) holds (.*), which is no channel of X that is good\..*": (
-        r"--\1 names \2, which the recording lacks, marks as bad or does not take for EEG. Check "
+        r"--\1 names \2, which is no good EEG channel of this recording. Check "
         "the spelling."
     ),
     r"^--bad_channels": "--bad-channels",

@@ -44,7 +44,7 @@ def event_extras(path: Path) -> dict[str, tuple[str, ...]]:
         return {"the further fields of this MATLAB 7.3 file": ()}
     names = _load(path, ["EEG", "event"]).get("event", np.empty(0)).dtype.names or ()
     further = [name for name in names if name not in _USUAL_FIELDS]
-    return {f"the events' fields {', '.join(further)}": (".set",)} if further else {}
+    return {f"EEGLAB's further event fields ({', '.join(further)})": (".set",)} if further else {}
 
 
 def restore_codes(raw: Inst, units: dict[str, Unit]) -> None:

@@ -43,8 +43,8 @@ def choose_reference(raw: Inst, wanted: Sequence[str], unusable: Collection[str]
     bad = {*raw.info["bads"], *unusable}
     electrodes = [name for name in raw.ch_names if types[name] in kinds]
     eog = [name for name in electrodes if "eog" in name.lower() and name not in wanted]
-    # Like MNE, this leaves a channel that the file marks as bad as it is.
-    targets = [name for name in electrodes if name not in (*eog, *raw.info["bads"])]
+    # Like MNE, this leaves a bad channel as it is.
+    targets = [name for name in electrodes if name not in (*eog, *bad)]
     if len(targets) < 2:
         raise ValueError("--rereference needs at least two good EEG channels. Leave it out.")
     if _is_bipolar(targets):
@@ -63,7 +63,7 @@ def choose_reference(raw: Inst, wanted: Sequence[str], unusable: Collection[str]
     if list(wanted) != [AVERAGE] and any(map(_is_average, raw.info["projs"])):
         warnings.warn("--rereference replaces the file's average reference.", stacklevel=2)
     if list(wanted) == [AVERAGE]:
-        return Reference([name for name in targets if name not in bad], targets, eog)
+        return Reference(targets, targets, eog)
     if missing := [name for name in wanted if name not in types]:
         raise ValueError(
             f"--rereference names {', '.join(missing)}, but the file has {', '.join(raw.ch_names)}."

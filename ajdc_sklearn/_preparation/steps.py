@@ -93,6 +93,8 @@ def prepare(
         filter_seconds = steps.fir.n_taps / sfreq if steps.fir else 0
         result = store(lazy, round(filter_seconds * lazy.info["sfreq"]))
     if steps.reference is not None:
+        # These keep their old reference, and must not pass for good channels.
+        result.info["bads"] = list(dict.fromkeys([*result.info["bads"], *unusable]))
         _finish_reference(result, steps.reference, cleaned.untouched)
     changes = _account(cleaned.changes, raw, wanted, steps)
     changed = raw.ch_names if steps.resampler else (*changes.filtered, *changes.rereferenced)

@@ -17,8 +17,8 @@ from .fourier import Segmenter, Trend, fourier_rows
 
 # Up to this many bins, a matrix product with those rows of the DFT beats a full FFT.
 _MAX_PRODUCT_BINS = 128
-# A line through so few samples would leave next to nothing, so they lose only their mean.
-_TOO_FEW_FOR_A_LINE = 3
+# A line through so few samples would take half of what they hold, so they lose only their mean.
+_TOO_FEW_FOR_A_LINE = 4
 # What folding costs for each sample of a segment, counted in rows of a matrix product.
 _FOLDING_COST = 14
 # With fewer bins, folding costs as much as it saves.

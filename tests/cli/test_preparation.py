@@ -288,6 +288,25 @@ def test_the_events_of_an_epoched_study_stay_at_time_zero():
     assert_allclose([table["sample"], 100 * table["onset"]], [101 * np.arange(18) + 20] * 2)
 
 
+def test_a_marked_channel_is_repaired_if_it_is_named():
+    raw = blinking()[0]
+    raw[4], raw.info["bads"] = 0, ["C3", "O2"]
+    saved(raw)
+    result = prepared("", stages="--bad-channels C3 --sources off --bursts off")
+    assert result.info["bads"] == ["O2"]
+    assert result.get_data("C3").std() > 1e-6
+
+
+def test_a_bad_channel_that_was_not_repaired_keeps_its_reference_and_is_marked():
+    raw = sines(128)
+    with spool.scratch_file(Path("out.fif")) as file:
+        store = partial(spool.stored, file=file)
+        result = prepare(Recording(raw), Preparation(rereference=("average",)), ["C3"], store).raw
+        raw.info["bads"] = ["C3"]
+        assert result.info["bads"] == ["C3"]
+        assert_allclose(result.get_data(), raw.copy().set_eeg_reference().get_data(), atol=1e-12)
+
+
 def test_a_filtered_edf_states_the_new_band_and_keeps_its_notch():
     signals = [
         edfio.EdfSignal(1e6 * x, 128, label=name, physical_dimension="uV", prefiltering=filters)

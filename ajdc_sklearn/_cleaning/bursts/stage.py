@@ -5,7 +5,7 @@ background, and what exceeds the background goes. Power alone would also take K-
 spindles and discharges. But those span one or two spatial components, and movement or chewing
 many. So a burst must span more, or have the spectrum of muscle, or lie on one electrode, or be
 far too large for the brain. A seizure spreads over many components too, but its waveform repeats,
-and that of a movement does not. So what repeats loses only its muscle.
+and that of a movement does not. So only the muscle bands are removed from what repeats.
 """
 
 from dataclasses import dataclass
@@ -38,7 +38,8 @@ _MUSCLE_POWER = 4.0
 _POP_POWER, _BYSTANDER_POWER, _BYSTANDER_SHARE = 100.0, 3.0, 0.02
 # The power under 6 Hz in the median electrode that no brain produces: 20 times the amplitude.
 _EXTREME_POWER = 400.0
-# A waveform whose best match nearby is this good may be a discharge, and only its muscle goes.
+# A waveform whose best match nearby is this good may be a discharge, so only the muscle
+# bands are removed from it.
 _REPEATING_MATCH = 0.6
 # Real discharges vary, and the waves between them match worse. So a frame also counts as repeating
 # if, of so many frames to either side, a share is widespread and matches at least fairly.
@@ -46,6 +47,8 @@ _RUN_FRAMES, _RUN_SHARE, _FAIR_MATCH = 16, 0.4, 0.45
 # A frame is unrecoverable if it loses this share of its components under 30 Hz.
 _UNRECOVERABLE_SHARE = 0.75
 _MORE_LIKELY_THAN_NOT = 0.5
+# The columns of the background's power: in all components, and outside the strongest ones.
+_WHOLE, _SPREAD = 0, 1
 
 
 class _Evidence(NamedTuple):
@@ -94,7 +97,8 @@ class Bursts(Stage):
     ``usual`` whitened power, in all and outside the strongest components.
 
     The first ``n_judged`` bands decide where there is a burst. Any further one only follows them,
-    so that the decision is the same at any sampling rate. ``threshold`` scales every rule.
+    so that the decision is the same at any sampling rate. ``threshold`` scales the powers at
+    which a frame counts as widespread, extreme, muscle or a pop.
     """
 
     sfreq: float
@@ -130,62 +134,72 @@ class Bursts(Stage):
         return True
 
     def estimate(self, window: Window) -> Estimate:
+        """Decide in which frames and bands there is a burst, and then estimate it there."""
         frames = Frames(window, self._n_bins, OVERLAP, N_NEIGHBOURS + _RUN_FRAMES)
         slow_powers = (self.patterns[0] ** 2).sum(axis=1)
-        courses = without_drift(window, frames.times, np.sqrt(slow_powers))
-        spectra = frames.analyse(courses, slice(self.bins[: self.n_judged].max()))
+        samples = without_drift(window, frames.times, np.sqrt(slow_powers))
+        spectra = frames.analyse(samples, slice(self.bins[: self.n_judged].max()))
         rows = [band_rows(spectra, bins) for bins in self.bins[: self.n_judged]]
         bands = [LocalSpectra(*each) for each in zip(rows, self.whiteners, strict=False)]
         channel_excess = (rows[0] ** 2).mean(axis=2) / slow_powers
         evidence = self._gather(channel_excess, bands)
         repeating = _repetition(window, np.sqrt(slow_powers), frames, evidence)
-        certainty = evidence.certainty(repeating)
-        # The further frames only lend their evidence.
-        certainty *= frames.are_wanted
+        # Frames outside the wanted times count as neighbours, but nothing is removed from them.
+        certainty = evidence.certainty(repeating) * frames.are_wanted
         doubtful = frames.at_samples(evidence.widespread * repeating > _MORE_LIKELY_THAN_NOT)
-        n_records, n_channels, n_frames, _ = spectra.shape
-        if not (active := np.flatnonzero(certainty.any(axis=(0, 1)))).size:
+        if not certainty.any():
             return Estimate(np.zeros(window.samples[..., window.wanted].shape), None, doubtful)
+        artifact, removed_shares = self._bursts_in(frames, samples, bands, certainty)
+        unrecoverable = removed_shares[:_FIRST_MUSCLE_BAND].mean(axis=0) > _UNRECOVERABLE_SHARE
+        return Estimate(artifact, frames.at_samples(unrecoverable), doubtful)
 
-        removed = np.zeros((n_records, n_channels, len(active), self._n_bins), dtype=complex)
-        lost = np.zeros((len(self.bins), n_records, n_frames))
+    def _bursts_in(
+        self, frames: Frames, samples: np.ndarray, bands: list[LocalSpectra], certainty: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The artifact in the wanted times, and the share of the spatial components that it takes
+        from each band of each frame: ``(n_bands, n_records, n_frames)``."""
+        active = np.flatnonzero(certainty.any(axis=(0, 1)))
+        spectra = np.zeros((*samples.shape[:2], len(active), self._n_bins), dtype=complex)
+        removed_shares = np.zeros((len(self.bins), *certainty.shape[1:]))
         for index, (low, high) in enumerate(self.bins):
             gains = certainty[min(index, len(bands) - 1)]
             if not (where := np.nonzero(gains))[0].size:
                 continue
             if index < len(bands):
-                surplus, share = bands[index].surplus(where, self.usual[index, 0])
+                surplus, share = bands[index].surplus(where, self.usual[index, _WHOLE])
             else:
-                surplus, share = self._follower_surplus(index, frames, courses, where)
+                surplus, share = self._follower_surplus(index, frames, samples, where)
+            # From whitened components back to channels, and from real rows to complex bins.
             surplus = gains[where][:, None, None] * surplus @ self.patterns[index].T
             parts = surplus[:, : high - low] + 1j * surplus[:, high - low :]
-            removed[where[0], :, active.searchsorted(where[1]), low:high] = parts.swapaxes(1, 2)
-            lost[index][where] = gains[where] * share
-        unrecoverable = lost[:_FIRST_MUSCLE_BAND].mean(axis=0) > _UNRECOVERABLE_SHARE
-        return Estimate(
-            frames.synthesize(removed, frames=active), frames.at_samples(unrecoverable), doubtful
-        )
+            spectra[where[0], :, active.searchsorted(where[1]), low:high] = parts.swapaxes(1, 2)
+            removed_shares[index][where] = gains[where] * share
+        return frames.synthesize(spectra, frames=active), removed_shares
 
     def _follower_surplus(
         self, index: int, frames: Frames, courses: np.ndarray, where: Where
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A band that does not judge is analysed only in and beside the frames ``where``."""
+        """A band above the deciding ones is analysed only in and beside the frames ``where``."""
         beside = np.arange(-N_NEIGHBOURS, N_NEIGHBOURS + 1)
         needed = np.unique((where[1][:, None] + beside).clip(0, len(frames.centres) - 1))
         spectra = frames.analyse(courses, frames=needed)
         band = LocalSpectra(band_rows(spectra, self.bins[index]), self.whiteners[index])
-        return band.surplus((where[0], needed.searchsorted(where[1])), self.usual[index, 0])
+        return band.surplus((where[0], needed.searchsorted(where[1])), self.usual[index, _WHOLE])
 
     def _gather(self, channel_excess: np.ndarray, bands: list[LocalSpectra]) -> _Evidence:
         """``channel_excess`` is each channel's power under 6 Hz, over that of its background."""
-        excess = np.array([band.power for band in bands]) / self.usual[: len(bands), :1, None]
-        raised, muscle = soft_exceedance(excess, _RAISED_POWER), np.zeros(excess.shape[1:])
+        excess = (
+            np.array([band.power for band in bands]) / self.usual[: len(bands), _WHOLE, None, None]
+        )
+        raised, nowhere = soft_exceedance(excess, _RAISED_POWER), np.zeros(excess.shape[1:])
         if not raised.any():
-            return _Evidence(raised, muscle, muscle, muscle)
-        pop, widespread = self._pop_and_extreme(channel_excess)
+            return _Evidence(raised, nowhere, nowhere, nowhere)
+        pop, extreme = self._pop_and_extreme(channel_excess)
+        # An extreme frame is treated like a widespread one.
+        widespread, muscle = extreme, nowhere
         for index in reversed(range(len(bands))):
             limit = _ALPHA_SPREAD_POWER if index == _ALPHA_BAND else _SPREAD_POWER
-            limit *= self.threshold * self.usual[index, 1]
+            limit *= self.threshold * self.usual[index, _SPREAD]
             # The spread is a part of the whole power, so most frames need no eigenvalues.
             could_spread = soft_exceedance(bands[index].power, limit) > widespread
             if (where := np.nonzero((raised[index] > 0) & could_spread))[0].size:

@@ -11,7 +11,7 @@ import numpy as np
 from ..arithmetic import half_second_powers, ratio, relative_power, soft_exceedance
 
 # The eyes move in a frame whose two lowest bins have this many times their background's power.
-_MOVING_POWER = 20
+_N_MOVING_BINS, _MOVING_POWER = 2, 20
 # Echoes are sought in the bins at 0, 4 and 8 Hz, which hold a blink.
 _N_BINS = 3
 # The data are dealt into two halves in pieces of this length, which hold whole blinks.
@@ -35,10 +35,15 @@ class Echoes:
 
 def echo_spectra(spectra: np.ndarray, background: np.ndarray, ocular: list[int]) -> np.ndarray:
     """From ``(n_records, n_sources, n_frames, n_bins)``, the low bins of the ``ocular`` sources:
-    each bin alone, in phase and in quadrature, where the eyes move."""
+    each bin alone, in phase and in quadrature, where the eyes move.
+
+    Each source gives five rows in turn: the bins at 0, 4 and 8 Hz, and the last two times i.
+    """
     spectra, background = spectra[:, ocular, :, :_N_BINS], background[ocular]
-    power = (np.abs(spectra[..., :2]) ** 2).sum(axis=-1)
-    moving = soft_exceedance(ratio(power, background[:, :2].sum(axis=1)[:, None]), _MOVING_POWER)
+    power = (np.abs(spectra[..., :_N_MOVING_BINS]) ** 2).sum(axis=-1)
+    moving = soft_exceedance(
+        ratio(power, background[:, :_N_MOVING_BINS].sum(axis=1)[:, None]), _MOVING_POWER
+    )
     in_phase = np.eye(_N_BINS, spectra.shape[3])
     selectors = np.vstack([in_phase, 1j * in_phase[1:]])
     parts = (spectra * moving[..., None])[:, :, None] * selectors[:, None]
@@ -71,7 +76,8 @@ def _robust_weights(cleaned: np.ndarray, courses: np.ndarray, sfreq: float) -> n
     in_courses = half_second_powers(courses, sfreq)[0].sum(axis=0)
     if not (moving := in_courses > 0).any():
         return np.ones(cleaned.shape[1])
-    # The channels have lost the eyes, so they compare with all times. The courses are zero at rest.
+    # The ocular sources are gone from the channels, so the median over all times is their baseline.
+    # The courses are zero while the eyes rest, so theirs is read where the eyes move.
     loudness = np.maximum(
         ratio(in_channels, np.median(in_channels)),
         in_courses / np.quantile(in_courses[moving], _BLINK_QUANTILE),

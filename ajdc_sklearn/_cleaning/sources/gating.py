@@ -2,6 +2,10 @@
 
 No filter isolates an artifact perfectly, so its source carries some brain signal too. A
 Wiener gain on short frames leaves that in wherever the artifact is absent.
+
+The *gate* is that gain. A source's *level* is its local offset, which is kept. A *swing* is a
+large, slow deflection such as a blink, and the gate's *openness* confines the removal to the
+swings.
 """
 
 import math
@@ -58,10 +62,11 @@ class Gate:
     """Each source's ``background`` ``(n_sources, n_bins)``, and how much of its drift goes.
 
     ``sources`` numbers the rows, if they are not all of a separation's sources. ``level_seconds``
-    is the half width of the regression for the level, which stays; see ``saved_gates`` for None.
-    For a source that is artifact only in its swings, ``swing_power`` has a row of its slow power in
-    the median frame and in a swing. It is removed only as far as a frame exceeds ``swing_floor``
-    times the first, or a share of the second if that is less.
+    is the half width of the regression for the level, which stays. It is None in a model of format
+    1 or 2, whose level ``saved_gates`` computes. For a source that is artifact only in its swings,
+    ``swing_power`` has a row of its slow power in the median frame and in a swing. It is removed
+    only as far as a frame exceeds ``swing_floor`` times the first, or a share of the second if that
+    is less.
     """
 
     sfreq: float
@@ -153,6 +158,7 @@ def _gains(power: np.ndarray, background: np.ndarray) -> np.ndarray:
 def _learn(
     blocks: list[np.ndarray], sfreq: float, kinds: list[list[str]]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ``background``, the ``drift_gain`` and the ``swing_power`` of a :class:`Gate`."""
     powers = [record for stack in equal_stacks(blocks) for record in _frame_powers(stack, sfreq)]
     power = np.concatenate(powers, axis=1)
     # The power of a Gaussian bin is exponential, which ties this quantile to the mean.
