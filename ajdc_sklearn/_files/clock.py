@@ -44,9 +44,8 @@ _MOST_UNIT_STEPS = 0.9
 _SECONDS_PER_HOUR = 3600
 # "hh:mm:ss" or "mm:ss", with or without a fraction of a second.
 _TIME_OF_DAY = r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)"
-# Such as "Sample Rate = 250 Hz", "sampling:128", "fs=256" or "Time:512Hz".
-# A word for the rate ("Sample Rate", "srate", "fs", or OpenViBE's "Time:512Hz"), any punctuation
-# and unit, and then the number, with a decimal point or comma.
+# A word for the rate, any punctuation and unit, and then the number, with a decimal point or comma:
+# "Sample Rate = 250 Hz", "sampling:128", "fs=256" or "Time:512Hz".
 _STATED_RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _]*(?:rate|freq[a-z]*)|\bsampling|\bs(?:rate|freq)|^\W*(?:rate|fs)\b|"
     r"^time(?=:\d+hz))[^\w]*(?:hz\W*)?(?:eeg_)?(\d+(?:[.,]\d+(?![\d,]*,))?)",
