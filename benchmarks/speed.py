@@ -235,15 +235,11 @@ def whole_command(people: int) -> None:
             work = {
                 "ours": partial(command, ["clean", str(source), "-o", output, "-q", "--overwrite"])
             }
-            work |= {most: partial(theirs, source, output, most) for most in (30, 64)}
-            ours, *others = (seconds for seconds, _ in race(work, rounds=1).values())
-            ratios.append([ours, *(seconds / ours for seconds in others)])
-    seconds, few, every = np.median(ratios, axis=0)
-    print(
-        f"ajdc clean: {seconds:.2f} s; {few:.0f} times faster than Picard with ICLabel at 30 ",
-        end="",
-    )
-    print(f"sources, and {every:.0f} times with all")
+            work["theirs"] = partial(theirs, source, output, 30)
+            ours, other = (seconds for seconds, _ in race(work, rounds=1).values())
+            ratios.append([ours, other / ours])
+    seconds, times = np.median(ratios, axis=0)
+    print(f"ajdc clean: {seconds:.2f} s; {times:.0f} times faster than Picard with ICLabel")
 
 
 def main() -> None:
