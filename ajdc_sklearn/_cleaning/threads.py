@@ -6,10 +6,9 @@ from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 
-import numpy as np
 from joblib import parallel_config
 
-from .._spectra.threads import count_threads, map_in_threads
+from .._spectra.threads import check_n_jobs, count_threads, map_in_threads
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -19,8 +18,7 @@ _N_THREADS = ContextVar("n_threads", default=1)
 
 def check_threads(n_jobs: int | None) -> int:
     """The number of threads that ``n_jobs`` stands for."""
-    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None, a number of threads, or -1; got {n_jobs!r}.")
+    check_n_jobs(n_jobs)
     return count_threads(n_jobs)
 
 

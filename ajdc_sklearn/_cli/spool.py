@@ -27,7 +27,7 @@ def cleaned_raw(
 
     def clean(build: Callable[..., Inst]) -> tuple[Inst, CleaningLog | None]:
         if isinstance(model, Cleaner):
-            return model._clean_with_log(before, build, ())
+            return model._clean_with_log(before, build)
         return build(*model._clean(before)), None
 
     if before.preload:

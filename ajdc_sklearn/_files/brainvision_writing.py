@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._signal.mne_info import ELECTRODE_TYPES
 from .brainvision_file import channel_fields, escaped, named_files, numbered_entries, read_sections
 from .formats import kind_of
 from .recording import Recording
@@ -16,7 +17,6 @@ from .triggers import trigger_events
 
 _TYPES = ("Stimulus", "Response", "Comment", "New Segment", "Bad Interval", "Time 0", "SyncStatus")
 _WRITTEN_ANEW = ("common infos", "binary infos", "ascii infos", "channel infos", "marker infos")
-_ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
 # A length within this many samples of a whole number is whole, but for rounding.
 _ROUNDING_SAMPLES = 1e-6
 _SOFTWARE_FILTERS = "S o f t w a r e  F i l t e r s"
@@ -48,7 +48,7 @@ def holds_positions(recording: Recording) -> bool:
 
     MNE would not read an electrode without a position as EEG.
     """
-    is_electrode = np.isin(recording.raw.get_channel_types(), _ELECTRODE_TYPES)
+    is_electrode = np.isin(recording.raw.get_channel_types(), ELECTRODE_TYPES)
     return bool(is_electrode.any() and recording.positions()[is_electrode].any(axis=1).all())
 
 
@@ -106,7 +106,7 @@ def _header(recording: Recording, source: dict[str, str]) -> list[str]:
 
 def _unit(recording: Recording, name: str) -> str:
     """The unit to write. Readers do not take a channel without a unit for EEG, so that gets V."""
-    is_electrode = recording.raw.get_channel_types([name])[0] in _ELECTRODE_TYPES
+    is_electrode = recording.raw.get_channel_types([name])[0] in ELECTRODE_TYPES
     return recording.unit(name).label.replace("uV", "µV") or ("V" if is_electrode else "n/a")
 
 

@@ -8,9 +8,9 @@ import mne
 import numpy as np
 from mne.channels import DigMontage
 
+from .._signal.mne_info import ELECTRODE_TYPES
 from .._types import Inst
 
-_ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
 # Caps with labels such as A1 to D32 share a few of them with the 10-20 system by chance, so a
 # montage must name at least this share of the electrodes.
 _SMALLEST_MATCH = 0.5
@@ -48,7 +48,7 @@ def read_montage(name_or_file: str) -> DigMontage:
 def place_electrodes(raw: Inst, montage: DigMontage) -> None:
     """Set the positions in ``raw``. Its channels keep their names."""
     types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    electrodes = [name for name in raw.ch_names if types[name] in _ELECTRODE_TYPES]
+    electrodes = [name for name in raw.ch_names if types[name] in ELECTRODE_TYPES]
     labels = _match_by_pin(electrodes, montage) or _match_by_name(electrodes, montage)
     missing = [name for name in electrodes if name not in labels]
     if not labels or len(labels) < _SMALLEST_MATCH * len(electrodes):

@@ -10,11 +10,10 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .._signal.electrodes import standard_place
+from .._signal.mne_info import INTRACRANIAL_TYPES
 from .._types import Info, Inst
 
 AVERAGE = "average"
-# These are re-referenced together, in a recording that has no scalp EEG.
-_INTRACRANIAL = ("ecog", "seeg", "dbs")
 
 
 class Reference(NamedTuple):
@@ -39,7 +38,8 @@ class Reference(NamedTuple):
 def choose_reference(raw: Inst, wanted: Sequence[str], unusable: Collection[str] = ()) -> Reference:
     """``wanted`` is ``["average"]`` or channel names. ``unusable`` are bad, unrepaired channels."""
     types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    kinds = ("eeg",) if "eeg" in types.values() else _INTRACRANIAL
+    # The intracranial types are re-referenced together, in a recording that has no scalp EEG.
+    kinds = ("eeg",) if "eeg" in types.values() else INTRACRANIAL_TYPES
     bad = {*raw.info["bads"], *unusable}
     electrodes = [name for name in raw.ch_names if types[name] in kinds]
     eog = [name for name in electrodes if "eog" in name.lower() and name not in wanted]
@@ -54,7 +54,7 @@ def choose_reference(raw: Inst, wanted: Sequence[str], unusable: Collection[str]
         )
     if any(not item["active"] and not _is_average(item) for item in raw.info["projs"]):
         _check_projectors(raw.info, targets)
-    if "eeg" in kinds and set(_INTRACRANIAL) & set(types.values()):
+    if "eeg" in kinds and set(INTRACRANIAL_TYPES) & set(types.values()):
         warnings.warn(
             "--rereference changes only the scalp EEG. The intracranial channels keep their "
             "reference.",

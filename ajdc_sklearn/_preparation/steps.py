@@ -29,6 +29,8 @@ from .segments import Read, segment_edges
 
 # This much of a recording tells whether a channel moves in steps.
 _STEPWISE_SECONDS = 30
+# It does if it keeps its value in more than this share of the samples, which no wave does.
+_HELD_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -106,10 +108,10 @@ def prepare(
 
 def _without_table(recording: Recording) -> Recording:
     """The rows of a table no longer match the samples, so its columns of text cannot be written."""
+    written = {*recording.raw.ch_names, ANNOTATION, DURATION}
     names = [column.channel for column in recording.columns]
-    lost = [name for name in names if name not in recording.raw.ch_names and not is_time(name)]
     extras = dict(recording.extras)
-    if lost := [name for name in lost if name not in (ANNOTATION, DURATION)]:
+    if lost := [name for name in names if name not in written and not is_time(name)]:
         extras[f"the table's columns {', '.join(lost)}, but for the events in them"] = ()
     return replace(recording, columns=(), sample_rows=None, titles=(), extras=extras)
 
@@ -147,11 +149,13 @@ def _stepwise_rows(raw: Inst) -> list[int]:
         if kind not in (*DATA_TYPES, "eog", "ecg", "emg", "stim")
     ]
     n_times = min(raw.n_times, round(_STEPWISE_SECONDS * raw.info["sfreq"]))
-    return [
-        row
-        for row, values in zip(rows, raw.get_data(rows, 0, n_times) if rows else (), strict=True)
-        if not (values % 1).any() or np.mean(np.diff(values) == 0) > 0.5
-    ]
+    excerpt = raw.get_data(rows, 0, n_times) if rows else ()
+    return [row for row, values in zip(rows, excerpt, strict=True) if _moves_in_steps(values)]
+
+
+def _moves_in_steps(values: np.ndarray) -> bool:
+    are_whole = not (values % 1).any()
+    return are_whole or bool(np.mean(np.diff(values) == 0) > _HELD_SHARE)
 
 
 def _prepare_epochs(epochs: Inst, steps: _Steps) -> Inst:

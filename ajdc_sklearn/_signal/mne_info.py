@@ -11,6 +11,8 @@ from .context import Context, same_span, stamp_files
 from .signal import spans_between
 
 DATA_TYPES = ("eeg", "mag", "grad", "seeg", "ecog", "dbs", "csd")
+INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs")
+ELECTRODE_TYPES = ("eeg", *INTRACRANIAL_TYPES)
 # MNE's own marks, EEGLAB's, and BrainVision's pauses and resets of the offset. An export may
 # put a marker's type before the text.
 _JOIN = re.compile(r"(comment/)?(edge|boundary$|new segment|dc correction)", re.IGNORECASE)

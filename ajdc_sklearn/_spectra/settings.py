@@ -10,6 +10,7 @@ from .._arguments import check_choice, check_count, check_number, check_sfreq
 from .._limits import MAX_WINDOW_SAMPLES
 from .._signal.context import RATE_TOLERANCE
 from .fourier import Segmenter, make_segmenter
+from .threads import check_n_jobs
 
 SIGNATURES = ("frequency", "time")
 # Intervals are tiled without overlap, so their taper is flat but for its ends: it counts
@@ -96,8 +97,7 @@ def make_settings(
         intervals = IntervalSettings(
             segmenter, per_interval, bins, bool(average_epochs), max_intervals
         )
-    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None, a number of threads, or -1; got {n_jobs!r}.")
+    check_n_jobs(n_jobs)
     if quadrature and "frequency" not in names:
         raise ValueError("quadrature=True needs 'frequency' among the signatures.")
     threads = int(n_jobs) if n_jobs else None

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 from joblib import cpu_count
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
@@ -42,6 +43,11 @@ def _blas_shared_among(n_threads: int) -> Iterator[None]:
             yield
     finally:
         _LIMITING.release()
+
+
+def check_n_jobs(n_jobs: object) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None, a number of threads, or -1; got {n_jobs!r}.")
 
 
 def count_threads(n_jobs: int | None) -> int:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._signal.electrodes import electrode_places
+from ..._signal.mne_info import INTRACRANIAL_TYPES
 from ..arithmetic import ratio
 from ..auxiliary import REFERENCE_NAMES
 from ..blocks import eeg_band_stride, in_eeg_band, map_stacks
@@ -21,8 +22,6 @@ from .reference import find_reference
 from .stage import COUPLED_OFFSET, CoupledRepair, Repair
 
 LEFT_ALONE = "; left as it is"
-# Contacts in or on the brain differ by nature, so only a flat one is at fault.
-_INTRACRANIAL = ("seeg", "ecog", "dbs")
 _MARKED = "marked as bad"
 
 
@@ -85,7 +84,7 @@ def examine_channels(
             if any(not why.startswith(_MARKED) for why, _ in found.values()):
                 spread.append(rows)
         usable = rows[is_good[rows] & ~group.leads & (group.channels.levels > 0)]
-        if len(usable) > 1 and group.kind not in _INTRACRANIAL:
+        if len(usable) > 1 and group.kind not in INTRACRANIAL_TYPES:
             predictors.append(learn_predictor(slower, rate, usable, named is None))
 
     good, amplitudes = np.flatnonzero(is_good), filtered.std(axis=1)
@@ -130,7 +129,8 @@ def _search(
     n_jumps = excerpt.n_jumps[group.rows] * (len(group.rows) >= FEWEST_DENSE)
     for place in np.flatnonzero(n_jumps >= FEWEST_POPS).tolist():
         faults[place] = f"popping: {n_jumps[place]} jumps that no other channel shares"
-    spared = group.leads | (group.kind in _INTRACRANIAL)
+    # Contacts in or on the brain differ by nature, so only a flat one is at fault.
+    spared = group.leads | (group.kind in INTRACRANIAL_TYPES)
     faults = {place: why for place, why in faults.items() if why == "flat" or not spared[place]}
     peaks = excerpt.peaks[group.rows]
     return faults, pairs, find_reference(group.channels, peaks, group.labels, group.places)

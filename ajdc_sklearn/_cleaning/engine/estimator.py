@@ -73,10 +73,10 @@ class EngineEstimator(SignalTransformer):
         return Stream(copy.copy(self), self._chain(), self._use(), max_delay)
 
     def _clean_with_log(
-        self, X: SignalLike, build: Callable[..., Output], keep: Collection[str]
+        self, X: SignalLike, build: Callable[..., Output]
     ) -> tuple[Output, CleaningLog]:
         """The results of ``clean`` and of ``inspect``, from one pass."""
-        work = self._start(X, keep)
+        work = self._start(X, keep=())
         return self._build(work, build), _log_of(work)
 
     def _chain(self) -> Chain:
