@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from joblib import parallel_config
 
-from .._spectra.threads import check_n_jobs, count_threads, map_in_threads
+from .._spectra.threads import blas_limited_to, check_n_jobs, count_threads, map_in_threads
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -24,11 +24,15 @@ def check_threads(n_jobs: int | None) -> int:
 
 @contextmanager
 def using_threads(n_jobs: int | None) -> Iterator[None]:
-    """Let :func:`in_threads` use that many, in all the functions that are called meanwhile."""
+    """Let :func:`in_threads` use that many, in all the functions that are called meanwhile.
+
+    BLAS rounds differently with another number of threads, and a separation magnifies that. So it
+    has one thread, whatever ``n_jobs`` is.
+    """
     token = _N_THREADS.set(count := check_threads(n_jobs))
     try:
         # An unmixer whose own n_jobs is None follows joblib's setting.
-        with nullcontext() if n_jobs is None else parallel_config(n_jobs=count):
+        with blas_limited_to(1), nullcontext() if n_jobs is None else parallel_config(n_jobs=count):
             yield
     finally:
         _N_THREADS.reset(token)

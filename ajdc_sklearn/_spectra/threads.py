@@ -30,7 +30,7 @@ _LIMITING = threading.Lock()
 
 
 @contextmanager
-def _blas_shared_among(n_threads: int) -> Iterator[None]:
+def blas_limited_to(n_threads: int) -> Iterator[None]:
     """The limit belongs to the process, and only the thread that set it can lift it.
 
     So one pass at a time sets it, and those that overlap with it leave it alone.
@@ -39,7 +39,7 @@ def _blas_shared_among(n_threads: int) -> Iterator[None]:
         yield
         return
     try:
-        with _blas().limit(limits=max(1, (_blas_threads() or 1) // n_threads)):
+        with _blas().limit(limits=n_threads):
             yield
     finally:
         _LIMITING.release()
@@ -72,8 +72,9 @@ def map_in_threads(
     if n_threads <= 1:
         yield from map(function, items)
         return
+    share = max(1, (_blas_threads() or 1) // n_threads)
     # joblib's threading backend polls for results, which takes longer than a whole short pass.
-    with _blas_shared_among(n_threads), ThreadPoolExecutor(n_threads) as threads:
+    with blas_limited_to(share), ThreadPoolExecutor(n_threads) as threads:
         pending: deque[Future[_Result]] = deque()
         for item in items:
             pending.append(threads.submit(function, item))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import ndimage, signal
+from threadpoolctl import threadpool_limits
 
 from ajdc_sklearn import Cleaner, make_mixture
 from ajdc_sklearn._cleaning.blocks import at_lower_rate
@@ -86,6 +87,14 @@ def test_threads_share_the_blocks_and_give_the_same_output(noisy, as_epochs, mon
     assert np.abs(shared.clean(X) - expected).max() < 1e-9
     assert len(workers) > 2
     assert shared.inspect(X).unrecoverable[0].tolist() == alone.inspect(X).unrecoverable[0].tolist()
+
+
+def test_a_fit_does_not_depend_on_the_threads_of_blas(noisy):
+    fits = []
+    for n_threads in 1, 2:
+        with threadpool_limits(n_threads):
+            fits.append(Cleaner(500).fit(noisy).remover_.unmixer_.components_)
+    assert_array_equal(*fits)
 
 
 @pytest.mark.parametrize("n_jobs", [0, 1.5, "2"])
