@@ -4,15 +4,16 @@ The result in the wanted times depends on nothing further than :func:`block_reac
 it is the same however a recording is cut into blocks, or a stream into chunks.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._signal.signal import runs, spans_between
+from .artifacts import Artifacts, row_runs
 from .bridging import bridge_gaps
-from .chain import Artifacts, Chain, run_chain
+from .chain import Chain, run_chain
 from .dropouts import MOST_STUCK, dropout_reach, find_gaps, find_stuck
 from .stage import Window
 
@@ -47,12 +48,23 @@ class Removal(NamedTuple):
     gaps: np.ndarray
     stuck: np.ndarray
 
+    def at(self, times: np.ndarray) -> "Removal":
+        return Removal(self.artifacts.at(times), self.gaps[:, times], self.stuck[..., times])
+
+    def of_steps(self, chain: Chain, names: Collection[str] | None = None) -> np.ndarray:
+        """What the steps of these names, or all, take from the input's channels."""
+        total = np.zeros(self.stuck.shape)
+        for index, artifact in self.artifacts.by_step.items():
+            if names is None or chain.steps[index].name in names:
+                for channels, own in row_runs(chain.steps[index].rows):
+                    total[:, channels] += artifact[:, own]
+        return self.in_channels(chain, total)
+
     def in_channels(self, chain: Chain, artifact: np.ndarray) -> np.ndarray:
-        """What an artifact takes from the input's channels. Gaps stay, and so do stuck samples
-        unless they are interpolated."""
+        """What an artifact, which is overwritten, takes from the input's channels. Gaps stay, and
+        so do stuck samples unless they are interpolated."""
         removed = artifact if chain.back is None else chain.back @ artifact
-        if self.gaps.any() or self.stuck.any():
-            removed = removed.copy()
+        if self.gaps.any():
             removed.swapaxes(1, 2)[self.gaps] = 0
         if self.stuck.any():
             removed[:, : chain.n_channels][self.stuck & ~self.artifacts.interpolated] = 0
@@ -69,7 +81,6 @@ def block_reach(chain: Chain) -> int:
 def clean_block(chain: Chain, block: Block) -> Removal:
     window, wanted = block.window, block.window.wanted
     samples, gaps, stuck = _screen(chain, window.samples)
-    artifacts = Artifacts.none(chain, len(samples), wanted.stop - wanted.start)
     window = replace(window, samples=samples)
     hidden = stuck
     if block.named is not None and chain.watcher is not None:
@@ -79,8 +90,9 @@ def clean_block(chain: Chain, block: Block) -> Removal:
         few = named.sum(axis=0) <= MOST_STUCK * len(chain.live)
         hidden = stuck | (named & few & ~gaps[:, None])
     if block.joins is None and block.marked is None and not gaps.any():
-        run_chain(chain, window, hidden, artifacts, block.past)
+        artifacts = run_chain(chain, window, hidden, block.past)
     else:
+        artifacts = chain.no_artifacts(len(samples), wanted.stop - wanted.start)
         for record in range(len(samples)):
             one = slice(record, record + 1)
             _clean_record(
@@ -88,7 +100,7 @@ def clean_block(chain: Chain, block: Block) -> Removal:
                 replace(block, window=replace(window, samples=samples[one].copy())),
                 gaps[record],
                 hidden[one],
-                artifacts.of_record(record),
+                artifacts.at(slice(None), one),
             )
     return Removal(artifacts, gaps[:, wanted], stuck[..., wanted])
 
@@ -126,14 +138,13 @@ def _clean_record(
         if segment.wanted.start >= segment.wanted.stop:
             continue
         first = start + segment.wanted.start - window.wanted.start
-        part = result.during(first, first + segment.wanted.stop - segment.wanted.start)
+        part = result.at(slice(first, first + segment.wanted.stop - segment.wanted.start))
         past = None if block.past is None else block.past[..., start:stop]
         if block.marked is None or not block.marked[start:stop].any():
-            run_chain(chain, segment, stuck[..., start:stop], part, past)
+            part.fill(run_chain(chain, segment, stuck[..., start:stop], past))
         else:
-            _run_around_marks(
-                chain, segment, stuck[..., start:stop], block.marked[start:stop], part, past
-            )
+            marked = block.marked[start:stop]
+            part.fill(_run_around_marks(chain, segment, stuck[..., start:stop], marked, past))
 
 
 def _segments(block: Block, gaps: np.ndarray) -> Iterator[tuple[int, int, int]]:
@@ -148,13 +159,8 @@ def _segments(block: Block, gaps: np.ndarray) -> Iterator[tuple[int, int, int]]:
 
 
 def _run_around_marks(
-    chain: Chain,
-    segment: Window,
-    stuck: np.ndarray,
-    marked: np.ndarray,
-    result: Artifacts,
-    past: np.ndarray | None,
-) -> None:
+    chain: Chain, segment: Window, stuck: np.ndarray, marked: np.ndarray, past: np.ndarray | None
+) -> Artifacts:
     """Clean a segment so that what lies under a BAD annotation has no effect outside it.
 
     The stretches between the annotations are cleaned alone. A marked stretch, such as a blink,
@@ -167,21 +173,22 @@ def _run_around_marks(
     margin = round(_FADE_SECONDS * chain.sfreq) + 1
     wide = segment.wanting(segment.wanted.start - margin, segment.wanted.stop + margin)
     first, last = wide.wanted.start, wide.wanted.stop
-    merged, together = (Artifacts.none(chain, 1, last) for _ in range(2))
+    merged, together = (chain.no_artifacts(1, last) for _ in range(2))
     for start, stop in unmarked.tolist():
         if max(start, first) < min(stop, last):
             known = None if past is None else past[..., start:stop]
-            alone = merged.during(max(start, first), stop)
-            run_chain(chain, wide.crop(start, stop), stuck[..., start:stop], alone, known)
+            alone = run_chain(chain, wide.crop(start, stop), stuck[..., start:stop], known)
+            merged.at(slice(max(start, first), stop)).fill(alone)
 
     others = first + spans_between((unmarked - first).clip(0, last - first), last - first)
     if len(others):
-        run_chain(chain, wide, stuck, together.during(first, last), past)
+        together.at(slice(first, last)).fill(run_chain(chain, wide, stuck, past))
     for start, stop in others.tolist():
-        inside, fade = merged.by_step[..., start:stop], fading(stop - start, chain.sfreq)
-        merged.during(start, stop).fill(together.during(start, stop))
-        for neighbour, weights in (start - 1, fade), (stop, fade[::-1]):
-            if first <= neighbour < last:
-                mismatch = merged.by_step[..., neighbour] - together.by_step[..., neighbour]
-                inside += mismatch[..., None] * weights
-    result.fill(merged.during(segment.wanted.start, segment.wanted.stop))
+        inside, fade = slice(start, stop), fading(stop - start, chain.sfreq)
+        merged.at(inside).fill(together.at(inside))
+        for index, artifact in merged.by_step.items():
+            for neighbour, weights in (start - 1, fade), (stop, fade[::-1]):
+                if first <= neighbour < last:
+                    mismatch = artifact[..., neighbour] - together.by_step[index][..., neighbour]
+                    artifact[..., inside] += mismatch[..., None] * weights
+    return merged.at(segment.wanted)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from .artifacts import Artifacts, row_runs
 from .bridging import find_faults, with_predictions
 from .drift import trusted_slope
 from .dropouts import find_jumps
@@ -70,6 +70,11 @@ class Chain:
         return known * np.outer(is_good, is_good)
 
     @cached_property
+    def good_first(self) -> np.ndarray:
+        """All the rows: the good ones, and then the others."""
+        return np.r_[self.good, np.setdiff1d(np.arange(self.n_channels), self.good)]
+
+    @cached_property
     def live(self) -> np.ndarray:
         """The good rows that were not flat in the fit, as a reference electrode is."""
         return np.flatnonzero(np.diag(self.good_covariance) > 0)
@@ -82,43 +87,21 @@ class Chain:
             amplitudes[self.live] = np.sqrt(np.diag(self.covariance)[self.live])
         return amplitudes
 
+    def no_artifacts(self, n_records: int, n_wanted: int) -> Artifacts:
+        """Zeros for every step, to be filled in."""
+        by_step = {
+            index: np.zeros((n_records, len(step.rows), n_wanted))
+            for index, step in enumerate(self.steps)
+        }
+        return Artifacts.unmarked(by_step, (n_records, self.n_channels, n_wanted))
+
     def for_short_delay(self) -> "Chain":
         steps = tuple(step._replace(stage=step.stage.for_short_delay()) for step in self.steps)
         return replace(self, steps=steps, has_short_delay=True)
 
 
-class Artifacts(NamedTuple):
-    """What each step removes in the wanted times, ``(n_steps, n_records, n_channels, n_wanted)``;
-    where a step found them ``unrecoverable`` or ``doubtful``, ``(n_records, n_wanted)``; and where
-    a channel is ``interpolated`` for a time, ``(n_records, n_channels, n_wanted)``."""
-
-    by_step: np.ndarray
-    unrecoverable: np.ndarray
-    doubtful: np.ndarray
-    interpolated: np.ndarray
-
-    @classmethod
-    def none(cls, chain: Chain, n_records: int, n_wanted: int) -> "Artifacts":
-        by_step = np.zeros((len(chain.steps), n_records, chain.n_channels, n_wanted))
-        unrecoverable, doubtful = np.zeros((2, n_records, n_wanted), dtype=bool)
-        return cls(by_step, unrecoverable, doubtful, np.zeros(by_step.shape[1:], dtype=bool))
-
-    def during(self, start: int, stop: int) -> "Artifacts":
-        """A view of some of the times."""
-        return Artifacts(*(each[..., start:stop] for each in self))
-
-    def of_record(self, record: int) -> "Artifacts":
-        """A view of one record."""
-        one = slice(record, record + 1)
-        return Artifacts(self.by_step[:, one], *(each[one] for each in self[1:]))
-
-    def fill(self, other: "Artifacts") -> None:
-        for own, values in zip(self, other, strict=True):
-            own[...] = values
-
-
 class _Inputs(NamedTuple):
-    """A copy of the ``samples`` without their faults, as the fit would have recorded them; what to
+    """The ``samples`` without their faults, as the fit would have recorded them; what to
     add to it for each value of ``Stage.sees``, which explains them; and what a watcher is to
     interpolate."""
 
@@ -128,10 +111,10 @@ class _Inputs(NamedTuple):
 
 
 def run_chain(
-    chain: Chain, segment: Window, stuck: np.ndarray, result: Artifacts, past: np.ndarray | None
-) -> None:
-    """Write into ``result`` the artifacts of a segment, in which some samples are ``stuck``, or
-    are named by an annotation and treated alike.
+    chain: Chain, segment: Window, stuck: np.ndarray, past: np.ndarray | None
+) -> Artifacts:
+    """The artifacts of a segment, in which some samples are ``stuck``, or are named by an
+    annotation and treated alike.
 
     Each step sees what the earlier ones have left, so it must also estimate as far beyond the
     wanted times as the later ones reach. ``past`` spares that work before the wanted times: it
@@ -139,6 +122,7 @@ def run_chain(
     """
     samples, left_in, missing = _inputs(chain, segment, stuck)
     wanted = segment.wanted
+    result = Artifacts.unmarked({}, samples[..., wanted].shape)
     if missing is not None:
         result.interpolated[...] = missing[..., wanted]
     n_known = 0 if past is None else min(past.shape[-1], wanted.start)
@@ -147,6 +131,8 @@ def run_chain(
     # A watcher with nothing to interpolate does not run, and the others need not serve its reach.
     steps = chain.steps[:-1] if chain.watcher is not None and missing is None else chain.steps
     later_reach = sum(step.stage.reach for step in steps)
+    # The steps change this copy. Most see only the good channels, which therefore come first in it.
+    left, places = samples.take(chain.good_first, axis=1), np.argsort(chain.good_first)
     for index, (_, stage, rows) in enumerate(steps):
         later_reach -= stage.reach
         # The step estimates from start to stop, and reads the context. Both count from the start
@@ -154,35 +140,33 @@ def run_chain(
         start = max(wanted.start - later_reach, n_known)
         stop = min(wanted.stop + later_reach, segment.n_times)
         context = slice(max(start - stage.reach, 0), stop + stage.reach)
-        picks = slice(None) if len(rows) == chain.n_channels else rows
-        seen = samples[:, picks, context]
+        seen = _some_rows(left[..., context], places[rows])
         if stage.sees in left_in:
-            seen = seen + left_in[stage.sees][:, picks, context]
+            seen = seen + _some_rows(left_in[stage.sees][..., context], rows)
         times = slice(start - context.start, stop - context.start)
         window = Window(seen, chain.sfreq, segment.position + context.start, times, slope_share)
         if missing is not None:
-            window = replace(window, missing=missing[:, picks, context])
+            window = replace(window, missing=_some_rows(missing[..., context], rows))
         estimate = stage.estimate(window)
 
         kept = slice(wanted.start - start, wanted.stop - start)
-        for channels, own in _row_runs(rows):
-            result.by_step[index][:, channels] = estimate.artifact[:, own, kept]
+        result.by_step[index] = estimate.artifact[..., kept]
         if estimate.unrecoverable is not None:
             result.unrecoverable[...] |= estimate.unrecoverable[:, kept]
         if estimate.doubtful is not None:
             result.doubtful[...] |= estimate.doubtful[:, kept]
         if index < len(steps) - 1:
-            for channels, own in _row_runs(rows):
-                samples[:, channels, start:stop] -= estimate.artifact[:, own]
+            for channels, own in row_runs(places[rows]):
+                left[:, channels, start:stop] -= estimate.artifact[:, own]
             if past is not None:
-                samples[..., :n_known] -= past[index][..., :n_known]
+                left[..., :n_known] -= past[index][:, chain.good_first, :n_known]
+    return result
 
 
-def _row_runs(rows: np.ndarray) -> list[tuple[slice, slice]]:
-    """Runs of consecutive ``rows``, as slices of the channels and of the rows themselves. Unlike
-    an array of indices, a slice needs no copy."""
-    edges = [0, *(np.flatnonzero(np.diff(rows) != 1) + 1).tolist(), len(rows)]
-    return [(slice(rows[a], rows[b - 1] + 1), slice(a, b)) for a, b in pairwise(edges) if b > a]
+def _some_rows(samples: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Rows of ``(n_records, n_channels, n_times)``, as a view if they are consecutive."""
+    parts = [samples[:, channels] for channels, _ in row_runs(rows)]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
 
 def _inputs(chain: Chain, segment: Window, stuck: np.ndarray) -> _Inputs:
@@ -191,11 +175,11 @@ def _inputs(chain: Chain, segment: Window, stuck: np.ndarray) -> _Inputs:
     if chain.watcher is None:
         return inputs
     rows = chain.steps[-1].rows
-    picks = slice(None) if len(rows) == chain.n_channels else rows
-    failures = chain.watcher.find_failures(replace(segment, samples=inputs.samples[:, picks]))
+    watched = replace(segment, samples=_some_rows(inputs.samples, rows))
+    failures = chain.watcher.find_failures(watched)
     if failures.any():
         stuck = stuck.copy()
-        stuck[:, picks] |= failures
+        stuck[:, rows] |= failures
         inputs = _without_faults(chain, segment, stuck, jumps)
     if not stuck.any():
         return inputs
@@ -206,9 +190,10 @@ def _inputs(chain: Chain, segment: Window, stuck: np.ndarray) -> _Inputs:
 
 
 def _without_faults(chain: Chain, segment: Window, stuck: np.ndarray, jumps: np.ndarray) -> _Inputs:
-    samples, left_in = segment.samples.copy(), {}
+    samples, left_in = segment.samples, {}
     faulty = np.flatnonzero(stuck.any(axis=(1, 2)) | jumps.any(axis=(1, 2)))
     if faulty.size:
+        samples = samples.copy()
         left_in = {kind: np.zeros(samples.shape) for kind in ("glitches", "levels", "recorded")}
     for record in faulty.tolist():
         given, covariance = segment.samples[record], chain.predicting_covariance

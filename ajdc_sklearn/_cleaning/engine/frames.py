@@ -1,7 +1,6 @@
 """Short-time spectra in frames of a quarter of a second, and the way back to samples."""
 
 import math
-from collections.abc import Iterator
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -13,8 +12,11 @@ from .stage import Window
 
 # Short enough that some frames fall between two heartbeats, and that a stream is hardly late.
 FRAME_SECONDS = 0.25
-# Up to this many bins, a product with the Fourier basis is faster than an FFT.
-_MOST_BINS_BY_PRODUCT = 48
+# Up to this many bins, a product with the Fourier basis is faster than an FFT. An FFT takes about
+# three times as long if its length has a large prime factor, as 62 has at 250 Hz.
+_MOST_BINS_BY_PRODUCT, _AWKWARD_SLOWDOWN = 24, 3
+# The samples that are analysed at once. More would not stay in the processor's cache.
+_GROUP_SIZE = 2**17
 # At a whole number of hertz, the grid of frames recurs after a second at most: 16 frames.
 _PERIODS = (1, 2, 4, 8, 16)
 
@@ -71,27 +73,30 @@ class Frames:
         ``bins``, a range of neighbours, and ``frames`` ask for only some. Beyond the ends of the
         window, the courses are mirrored. The spectra have the precision of the courses.
         """
-        if any(self._padding):
-            courses = np.pad(courses, [(0, 0)] * (courses.ndim - 1) + [self._padding], "reflect")
-        frame_at = sliding_window_view(courses, self._length, axis=-1)
+        first, stop, _ = bins.indices(self._length // 2 + 1)
         # Where each frame starts in the padded courses.
         offsets = self._starts - self.times.start + self._padding[0]
-        first, stop, _ = bins.indices(self._length // 2 + 1)
-        n_frames = len(offsets if frames is None else frames)
-        real = courses.dtype
-        spectra = np.empty((*courses.shape[:-1], n_frames, stop - first), np.result_type(real, 1j))
-        taper = self._taper.astype(real)
-        for numbers, starts in _disjoint_sets(
-            offsets if frames is None else offsets[frames], self._length
-        ):
-            if stop - first <= _MOST_BINS_BY_PRODUCT:
-                basis = _fourier_basis(self._length, self._overlap, first, stop).astype(
-                    real, copy=False
-                )
-                np.matmul(frame_at[..., starts, :], basis, out=spectra.view(real)[..., numbers, :])
-            else:
-                spectra[..., numbers, :] = fft.rfft(frame_at[..., starts, :] * taper)[..., bins]
-        return spectra
+        offsets = offsets if frames is None else offsets[frames]
+        sets, rows = _disjoint_sets(offsets, self._length), courses.reshape(-1, courses.shape[-1])
+        spectra = np.empty((len(rows), len(offsets), stop - first), np.result_type(rows, 1j))
+        step = max(1, _GROUP_SIZE // rows.shape[1])
+        for row in range(0, len(rows), step):
+            group = slice(row, row + step)
+            frame_at = sliding_window_view(self._padded(rows[group]), self._length, axis=-1)
+            for numbers, starts in sets:
+                spectra[group, numbers] = self._transform(frame_at[:, starts], first, stop)
+        return spectra.reshape(*courses.shape[:-1], *spectra.shape[1:])
+
+    def _padded(self, rows: np.ndarray) -> np.ndarray:
+        return np.pad(rows, [(0, 0), self._padding], "reflect") if any(self._padding) else rows
+
+    def _transform(self, pieces: np.ndarray, first: int, stop: int) -> np.ndarray:
+        """From the samples of each frame to its bins from ``first`` to ``stop``."""
+        if _is_product_faster(self._length, stop - first):
+            basis = _fourier_basis(self._length, self._overlap, first, stop)
+            parts = pieces @ basis.astype(pieces.dtype, copy=False)
+            return parts.view(np.result_type(parts, 1j))
+        return fft.rfft(pieces * self._taper.astype(pieces.dtype, copy=False))[..., first:stop]
 
     def synthesize(
         self, spectra: np.ndarray, first_bin: int = 0, frames: np.ndarray | None = None
@@ -117,11 +122,11 @@ class Frames:
     def _pieces(self, spectra: np.ndarray, first: int) -> np.ndarray:
         """The tapered samples of each frame."""
         stop = first + spectra.shape[-1]
-        if stop - first <= _MOST_BINS_BY_PRODUCT:
+        if _is_product_faster(self._length, stop - first):
             basis = _inverse_basis(self._length, self._overlap, first, stop)
             return np.ascontiguousarray(spectra).view(float) @ basis
         if first:
-            spectra = np.pad(spectra, [(0, 0)] * (spectra.ndim - 1) + [(first, 0)])
+            spectra = np.concatenate([np.zeros((*spectra.shape[:-1], first)), spectra], axis=-1)
         pieces = fft.irfft(spectra, self._length)
         pieces *= self._taper
         return pieces
@@ -146,21 +151,27 @@ class Frames:
         return values[..., np.searchsorted((self.centres[:-1] + self.centres[1:]) / 2, times)]
 
 
-def _disjoint_sets(offsets: np.ndarray, length: int) -> Iterator[tuple[slice, slice]]:
-    """Deal frames into sets that are evenly spaced and do not overlap, so each set is one view.
+def _disjoint_sets(offsets: np.ndarray, length: int) -> list[tuple[slice, slice | np.ndarray]]:
+    """Deal frames in turn into sets, within which they do not overlap.
 
-    Yield which of the frames a set holds, and their ``offsets``. If the frames recur with no short
-    period, each is a set by itself.
+    Give which of the frames a set holds, and their ``offsets``. Where those are evenly spaced they
+    are a slice, so that the set is a view of the samples.
     """
     for period in _PERIODS:
         spacings = offsets[period:] - offsets[:-period]
         if len(spacings) and spacings[0] >= length and (spacings == spacings[0]).all():
-            for first in range(period):
-                last = offsets[first::period][-1]
-                yield slice(first, None, period), slice(offsets[first], last + 1, spacings[0])
-            return
-    for index, offset in enumerate(offsets.tolist()):
-        yield slice(index, index + 1), slice(offset, offset + 1)
+            return [
+                (slice(first, None, period), slice(offsets[first], offsets[-1] + 1, spacings[0]))
+                for first in range(period)
+            ]
+    # As many sets are needed as there are frames that start within one.
+    period = (np.searchsorted(offsets, offsets + length) - np.arange(len(offsets))).max(initial=0)
+    return [(slice(first, None, period), offsets[first::period]) for first in range(period)]
+
+
+def _is_product_faster(length: int, n_bins: int) -> bool:
+    is_awkward = fft.next_fast_len(length) != length
+    return n_bins <= _MOST_BINS_BY_PRODUCT * (_AWKWARD_SLOWDOWN if is_awkward else 1)
 
 
 def _taper(length: int, overlap: int) -> np.ndarray:

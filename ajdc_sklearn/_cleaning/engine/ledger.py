@@ -1,5 +1,7 @@
 """What every cleaning keeps count of: the unrecoverable times, and how much of the signal goes."""
 
+import threading
+
 import numpy as np
 
 from ..._signal.signal import runs
@@ -16,37 +18,43 @@ _DOUBT_PAUSE_SECONDS = 3.0
 # Most of a bin is gone if the median channel keeps under this share of its amplitude. If that
 # holds for more than a share of the time, the fit does not suit the data.
 _MOSTLY_GONE, _MOST_TIME_GONE = 0.4, 0.5
-# So many channels suffice to see that.
-_N_WITNESSES = 12
+# So many samples of a bin suffice to see that.
+_N_WITNESSES = 16
 
 
 class Losses:
     """Counts the stretches in which most of the signal was removed, the line noise aside, and
     those that were missing altogether."""
 
+    # It belongs to the class, so that a stream can be copied and pickled.
+    _counting = threading.Lock()
+
     def __init__(self) -> None:
         self.n_gone = self.n_missing = self.n_seen = 0
 
     def count(self, chain: Chain, given: np.ndarray, removal: Removal, length: int) -> None:
         """Judge each whole stretch of ``length`` samples in a block."""
-        rows = chain.live[:: max(1, len(chain.live) // _N_WITNESSES)]
         length = min(length, given.shape[2])
-        if not rows.size or length < 2:
+        if not chain.live.size or length < 2:
             return
-        times = slice(given.shape[2] // length * length)
-        before = after = given[:, rows, times]
-        for step, artifact in zip(chain.steps, removal.artifacts.by_step, strict=True):
-            if step.name != "bad_channels":
-                after = after - removal.in_channels(chain, artifact)[:, rows, times]
-            if step.name == "mains":
-                before = after
+        starts = np.arange(0, given.shape[2] - length + 1, length)
+        times = (starts[:, None] + np.arange(0, length, max(1, length // _N_WITNESSES))).ravel()
+        removal = removal.at(times)
+        others = {step.name for step in chain.steps} - {"mains", "bad_channels"}
+        before = given[..., times] - removal.of_steps(chain, ["mains"])[:, : chain.n_channels]
+        after = before - removal.of_steps(chain, others)[:, : chain.n_channels]
         with np.errstate(invalid="ignore"):
-            old, new = (x.reshape(*x.shape[:2], -1, length).std(axis=3) for x in (before, after))
+            old, new = (
+                x[:, chain.live].reshape(len(x), len(chain.live), len(starts), -1).std(axis=3)
+                for x in (before, after)
+            )
         # A stretch is gone if most of the channels have lost most of their amplitude.
         gone = (new < _MOSTLY_GONE * old).mean(axis=1) > 0.5
-        self.n_gone += int(gone.sum())
-        self.n_missing += int(removal.gaps[:, times].reshape(*gone.shape, -1).all(axis=2).sum())
-        self.n_seen += gone.size
+        missing = removal.gaps.reshape(*gone.shape, -1).all(axis=2)
+        with self._counting:
+            self.n_gone += int(gone.sum())
+            self.n_missing += int(missing.sum())
+            self.n_seen += gone.size
 
     def complaint(self) -> str | None:
         if (share := self.n_missing / max(self.n_seen, 1)) > _MOST_TIME_GONE:
@@ -65,7 +73,7 @@ class Losses:
 
 class Ledger:
     """The account of records of these ``lengths``. A block is entered once, however often it is
-    cleaned."""
+    cleaned. Several threads may enter different blocks at once."""
 
     def __init__(self, lengths: np.ndarray, sfreq: float) -> None:
         self.sfreq, self.bin_length = sfreq, max(1, round(_BIN_SECONDS * sfreq))

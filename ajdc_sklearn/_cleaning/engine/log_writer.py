@@ -40,10 +40,12 @@ class LogWriter(Ledger):
             if name in self._removed
         }
         self._bands = bands_below(chain.sfreq / 2)
-        self._band_power = np.zeros((1 + len(self._removed), chain.n_channels, len(self._bands)))
+        self._power_shape = (1 + len(self._removed), chain.n_channels, len(self._bands))
+        # For each block, by its record and start: its segments' summed band powers, and their
+        # count.
+        self._band_powers: dict[tuple[int, int], tuple[np.ndarray, int]] = {}
         n_periods = self._first_bins[-1] * self.bin_length // self.period
         self._segment_stride = max(1, n_periods // _N_SEGMENTS)
-        self._n_segments = 0
 
     def log(self) -> CleaningLog:
         """The log, once every block has been entered."""
@@ -51,7 +53,10 @@ class LogWriter(Ledger):
         records = np.repeat(np.arange(len(lengths)), n_bins)
         starts = (np.arange(len(records)) - self._first_bins[records]) * self.bin_length
         stops = np.minimum(starts + self.bin_length, lengths[records])
-        powers = self._band_power / max(self._n_segments, 1)
+        # The sum runs in the blocks' order, whichever thread finished first.
+        blocks = [self._band_powers[key] for key in sorted(self._band_powers)]
+        powers = sum((power for power, _ in blocks), np.zeros(self._power_shape))
+        powers /= max(sum(count for _, count in blocks), 1)
         return CleaningLog(
             channels=list(self._signal.channel_names or range(chain.n_channels)),
             records=records,
@@ -97,10 +102,7 @@ class LogWriter(Ledger):
         swings = given - np.repeat(bin_means(given), counts, axis=2)
         self._amplitude[:, bins] = end_to_end(np.sqrt(bin_means(swings**2)))
         # The steps of one name, which follow one another, count as one stage.
-        removed: dict[str, np.ndarray] = {}
-        for step, each in zip(chain.steps, removal.artifacts.by_step, strict=True):
-            part = removal.in_channels(chain, each)[:, :n_channels]
-            removed[step.name] = removed[step.name] + part if step.name in removed else part
+        removed = {name: removal.of_steps(chain, [name])[:, :n_channels] for name in self._removed}
         for name, artifact in removed.items():
             self._removed[name][:, bins] = end_to_end(np.sqrt(bin_means(artifact**2)))
             for kept, part in zip(self._artifacts.get(name, [])[record:], artifact, strict=False):
@@ -133,15 +135,14 @@ class LogWriter(Ledger):
         # The transform is linear, so what a step leaves is the input less its artifact.
         spectrum = _BandSpectrum(length, self.sfreq)
         left = spectrum.coefficients(np.nan_to_num(segments(given), copy=False))
-        power = spectrum.band_power(left)
-        self._band_power[0] += power
+        powers = np.empty(self._power_shape)
+        powers[:] = spectrum.band_power(left)
         for row, artifact in enumerate(removed, 1):
             if (changed := artifact.any(axis=(0, 2))).any():
                 rows = slice(None) if changed.all() else changed
                 left[:, rows] -= spectrum.coefficients(segments(artifact[:, rows]))
-                power[rows] = spectrum.band_power(left[:, rows])
-            self._band_power[row] += power
-        self._n_segments += len(places)
+                powers[row:, rows] = spectrum.band_power(left[:, rows])
+        self._band_powers[record, start] = powers, len(places)
 
 
 class _BandSpectrum:

@@ -10,13 +10,13 @@ from ..._signal.lazy import LazyArray, Samples, precision
 from ..._signal.signal import Signal
 from ..._spectra.threads import map_in_threads
 from .annotations import channel_spans, marked_times, named_samples
-from .block import Block, Removal, block_reach, clean_block
+from .block import Block, block_reach, clean_block
 from .chain import Chain
 from .ledger import Ledger
 from .stage import Window
 
 # The values in a block, unless that is shorter than the seconds: its margins are read twice.
-_BLOCK_SIZE, _SHORTEST_BLOCK_SECONDS = 2**22, 30
+_BLOCK_SIZE, _SHORTEST_BLOCK_SECONDS = 2**23, 30
 
 
 class Pass:
@@ -63,18 +63,14 @@ class Pass:
         results = [np.empty(each.data.shape, precision(each.data)) for each in self._inputs]
         step = max(1, self._block_length // data.shape[2])
 
-        def clean(first: int) -> tuple[Block, Removal]:
-            samples = np.ascontiguousarray(data[first : first + step], dtype=float)
-            block = Block(Window.whole(samples, self._chain.sfreq))
-            return block, self._clean(block)
-
-        firsts = range(0, len(data), step)
-        for first, cleaned in zip(
-            firsts, map_in_threads(clean, firsts, self._n_threads), strict=True
-        ):
-            epochs, removed = slice(first, first + step), self._enter(first, 0, *cleaned)
+        def clean(first: int) -> None:
+            epochs = slice(first, first + step)
+            samples = np.ascontiguousarray(data[epochs], dtype=float)
+            removed = self._clean(first, 0, Block(Window.whole(samples, self._chain.sfreq)))
             for result, given, rows in zip(results, self._inputs, self._rows(), strict=False):
-                result[epochs] = given.data[epochs] - removed[:, rows]
+                np.subtract(given.data[epochs], removed[:, rows], out=result[epochs])
+
+        list(map_in_threads(clean, range(0, len(data), step), self._n_threads))
         return [given.with_data(data) for given, data in zip(self._inputs, results, strict=True)]
 
     def _clean_lazily(self) -> list[Signal]:
@@ -111,10 +107,11 @@ class Pass:
         if (record, start) not in self._latest:
             self._latest = {}
             starts = range(start, stack.shape[2], self._block_length)[: self._n_threads]
-            blocks = [self._take_block(record, stack, first) for first in starts]
-            removals = map_in_threads(self._clean, blocks, self._n_threads)
-            for first, block, removal in zip(starts, blocks, removals, strict=True):
-                self._latest[record, first] = self._enter(record, first, block, removal)[0]
+            # One thread reads the blocks, since a file's reader may keep its place.
+            blocks = [(record, first, self._take_block(record, stack, first)) for first in starts]
+            removals = map_in_threads(lambda each: self._clean(*each), blocks, self._n_threads)
+            for first, removed in zip(starts, removals, strict=True):
+                self._latest[record, first] = removed[0]
         return self._latest[record, start]
 
     def _take_block(self, record: int, stack: Samples, start: int) -> Block:
@@ -133,21 +130,19 @@ class Pass:
         marked = marked_times(samples[0], spans)
         return Block(window, inside if inside.size else None, marked, named=named)
 
-    def _clean(self, block: Block) -> Removal:
-        removal = clean_block(self._chain, block)
-        if (baseline := self._signal.context.baseline) is not None:
-            _keep_baseline(removal.artifacts.by_step, ~removal.gaps, baseline)
-        return removal
-
-    def _enter(self, record: int, start: int, block: Block, removal: Removal) -> np.ndarray:
+    def _clean(self, record: int, start: int, block: Block) -> np.ndarray:
         """What to take from a block's wanted times, whose first is ``start`` in ``record``."""
         chain, window = self._chain, block.window
+        removal = clean_block(chain, block)
+        if (baseline := self._signal.context.baseline) is not None:
+            for artifact in removal.artifacts.by_step.values():
+                _keep_baseline(artifact, ~removal.gaps, baseline)
         self.ledger.enter(chain, record, start, window.samples[..., window.wanted], removal)
-        return removal.in_channels(chain, removal.artifacts.by_step.sum(axis=0))
+        return removal.of_steps(chain)
 
 
 def _keep_baseline(artifacts: np.ndarray, changed: np.ndarray, baseline: slice) -> None:
-    """Shift ``(n_steps, n_records, n_channels, n_times)`` in place, so that removing them at the
+    """Shift ``(n_records, n_channels, n_times)`` in place, so that removing them at the
     ``changed`` times leaves the mean of each epoch's baseline as it is."""
     counted = changed[:, baseline]
     weights = counted / np.maximum(counted.sum(axis=1, keepdims=True), 1)

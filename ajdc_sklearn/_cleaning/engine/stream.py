@@ -182,22 +182,28 @@ class Stream:
         named = named_samples(self._channel_spans, start, samples[0].shape)
         interruptions = joins if joins.size else None, marked if marked.any() else None
         removal = clean_block(self._chain, Block(window, *interruptions, past, named))
+        by_step = np.zeros((len(self._chain.steps), *removal.stuck.shape))
+        for index, artifact in removal.artifacts.by_step.items():
+            by_step[index][:, self._chain.steps[index].rows] = artifact
         if not self._is_exact:
-            self._continue_past(removal, n_times, is_join=self._n_done in self._joins)
+            self._continue_past(
+                by_step, removal.gaps[0], n_times, is_join=self._n_done in self._joins
+            )
         given = samples[..., wanted]
         self._watch_losses(given, removal)
         self._n_done += n_times
-        removed = removal.in_channels(self._chain, removal.artifacts.by_step.sum(axis=0))
+        removed = removal.in_channels(self._chain, by_step.sum(axis=0))
         return (given - removed)[0, :, :n_times]
 
-    def _continue_past(self, removal: Removal, n_times: int, is_join: bool) -> None:
-        """Bend the new artifacts to meet those given out, which were estimated from fewer
-        samples, and remember them."""
-        new = removal.artifacts.by_step
-        if self._expected is not None and not (is_join or removal.gaps[0, 0]):
+    def _continue_past(
+        self, new: np.ndarray, gaps: np.ndarray, n_times: int, is_join: bool
+    ) -> None:
+        """Bend the ``new`` artifacts in place to meet those given out, which were estimated from
+        fewer samples, and remember them."""
+        if self._expected is not None and not (is_join or gaps[0]):
             mismatch = self._expected - new[..., :1]
             new[..., :n_times] += mismatch * fading(n_times, self._chain.sfreq)
-        is_usable = new.shape[-1] > n_times and not removal.gaps[0, -1]
+        is_usable = new.shape[-1] > n_times and not gaps[-1]
         self._expected = new[..., n_times:] if is_usable else None
         self._past = np.concatenate([self._past, new[..., :n_times]], axis=-1)
         self._past = self._past[..., -self._look_back :]

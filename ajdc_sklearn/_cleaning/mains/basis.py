@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from .narrowband import NarrowWaves
+
 # The hertz to either side of a line that are treated. Line noise stays within 0.2 Hz of its nominal
 # frequency, and its sixth harmonic within six times that.
 HALF_WIDTH_HZ = 1.2
@@ -23,6 +25,8 @@ _LEAST_DISTINCT = 0.01
 _SAMPLES_PER_COEFFICIENT, _SPARE_SAMPLES = 1.5, 6
 # A wave with a smaller norm is zero but for rounding.
 _NO_WAVE = 1e-6
+# Within this time of a frame's ends, the high orders swing too quickly to count as narrow.
+_RESTLESS_SECONDS = 0.24
 
 
 class Line(NamedTuple):
@@ -41,7 +45,7 @@ class Basis(NamedTuple):
     from the coefficients to the low orders of all lines, without that leakage, or else is zero."""
 
     lines: list[Line]
-    analysis: np.ndarray
+    analysis: NarrowWaves
     synthesis: np.ndarray
     leakage: np.ndarray
     joint: np.ndarray
@@ -59,8 +63,13 @@ def frame_basis(length: int, lines: tuple[float, ...], sfreq: float) -> Basis | 
             found.append(Line(index, columns, slice(n_rows, n_rows := n_rows + len(pair[1]))))
     if not found:
         return None
-    analysis, synthesis = np.hstack(analyses), np.vstack(syntheses)
-    leakage, joint = synthesis @ analysis, np.zeros((n_columns, n_rows))
+    frequencies = [lines[line.number] for line in found]
+    of_columns = np.repeat(frequencies, [each.shape[1] for each in analyses])
+    # The second differences put steps into the first and the last two lags of a frame.
+    margin = max(2 * _half_period(min(frequencies), sfreq), round(_RESTLESS_SECONDS * sfreq))
+    analysis = NarrowWaves(np.hstack(analyses), of_columns, sfreq, margin)
+    synthesis = np.vstack(syntheses)
+    leakage, joint = analysis.analyse(synthesis), np.zeros((n_columns, n_rows))
     low = np.concatenate([c.start + np.arange(rows.stop - rows.start) for _, c, rows in found])
     if linalg.svdvals(leakage[:, low]).min() > _LEAST_DISTINCT:
         joint[low] = np.linalg.inv(leakage[:, low])
@@ -70,8 +79,8 @@ def frame_basis(length: int, lines: tuple[float, ...], sfreq: float) -> Basis | 
 @lru_cache(maxsize=8)
 def cross_faded(
     length: int, lines: tuple[float, ...], sfreq: float, offsets: tuple[int, ...], n_times: int
-) -> np.ndarray:
-    """The syntheses of overlapping frames, one below the other, for ``n_times`` that begin at
+) -> NarrowWaves:
+    """The syntheses of overlapping frames, side by side, for ``n_times`` that begin at
     these ``offsets`` in them. Each is weighted by a Hann window, and the weights sum to 1."""
     basis = frame_basis(length, lines, sfreq)
     assert basis is not None
@@ -79,7 +88,9 @@ def cross_faded(
     weights = np.hanning(length + 2)[1:-1][times]
     weights /= weights.sum(axis=0)
     parts = zip(offsets, weights, strict=True)
-    return np.vstack([basis.synthesis[:, at : at + n_times] * weight for at, weight in parts])
+    waves = np.vstack([basis.synthesis[:, at : at + n_times] * weight for at, weight in parts])
+    of_rows = [lines[n] for n, _, rows in basis.lines for _ in range(rows.start, rows.stop)]
+    return NarrowWaves(waves.T, np.tile(of_rows, len(offsets)), sfreq, margin=0)
 
 
 def _line_basis(length: int, line: float, sfreq: float) -> tuple[np.ndarray, np.ndarray] | None:
@@ -91,7 +102,7 @@ def _line_basis(length: int, line: float, sfreq: float) -> tuple[np.ndarray, np.
     n_orders = 2 * n_low_orders + 2
     # The fit is to second differences over half a period. They pass the line, and stop offset,
     # drift and the slow waves of the EEG, which are far stronger.
-    lag = max(1, round(sfreq / line / 2))
+    lag = _half_period(line, sfreq)
     phases = 2 * np.pi * line / sfreq * np.arange(length)
     carriers = np.c_[np.cos(phases), np.sin(phases)]
     if is_at_nyquist:
@@ -110,6 +121,10 @@ def _line_basis(length: int, line: float, sfreq: float) -> tuple[np.ndarray, np.
     analysis = _second_difference(np.pad(orthonormal, [(2 * lag, 2 * lag), (0, 0)]), lag)
     synthesis = linalg.solve_triangular(triangle, waves[:, kept].T, trans="T")
     return analysis, synthesis[:n_low]
+
+
+def _half_period(line: float, sfreq: float) -> int:
+    return max(1, round(sfreq / line / 2))
 
 
 def _second_difference(waves: np.ndarray, lag: int) -> np.ndarray:

@@ -52,19 +52,25 @@ class Mains(Stage):
         # At the ends of a segment the frames move inward, so that none needs padding.
         grid = window.grid(self.frame_seconds / 2, 0, window.n_times)
         starts = np.unique(grid.clip(0, window.n_times - length))
-        coefficients = np.array([samples[..., s : s + length] @ basis.analysis for s in starts])
+        coefficients = np.array(
+            [basis.analysis.analyse(samples[..., s : s + length]) for s in starts]
+        )
         noise = self._line_noise(coefficients, basis)
 
-        # Between two edges, the same frames overlap. One product gives their cross-faded sum.
-        artifact = np.empty(shape)
-        edges = np.unique(np.clip([*starts, *(starts + length)], wanted.start, wanted.stop))
+        # Between two edges, the same frames overlap. One product gives their cross-faded sum. Each
+        # such piece is computed whole, so that it is the same whichever part of it is wanted.
+        edges = np.union1d(starts, starts + length)
+        edges = edges[
+            edges.searchsorted(wanted.start, "right") - 1 : edges.searchsorted(wanted.stop) + 1
+        ]
+        artifact = np.empty((*samples.shape[:2], edges[-1] - edges[0]))
         for first, last in pairwise(edges.tolist()):
             frames = np.flatnonzero((starts <= first) & (starts + length >= last))
             offsets = tuple((first - starts[frames]).tolist())
             synthesis = cross_faded(length, lines, self.sfreq, offsets, last - first)
-            times = slice(first - wanted.start, last - wanted.start)
-            np.matmul(np.concatenate(noise[frames], axis=-1), synthesis, out=artifact[..., times])
-        return Estimate(artifact)
+            piece = artifact[..., first - edges[0] : last - edges[0]]
+            synthesis.synthesize(np.concatenate(noise[frames], axis=-1), out=piece)
+        return Estimate(artifact[..., wanted.start - edges[0] : wanted.stop - edges[0]])
 
     def _line_noise(self, coefficients: np.ndarray, basis: Basis) -> np.ndarray:
         """The low orders to remove, from ``(n_frames, n_records, n_channels, n_columns)``."""

@@ -47,7 +47,7 @@ def echo_spectra(spectra: np.ndarray, background: np.ndarray, ocular: list[int])
     in_phase = np.eye(_N_BINS, spectra.shape[3])
     selectors = np.vstack([in_phase, 1j * in_phase[1:]])
     parts = (spectra * moving[..., None])[:, :, None] * selectors[:, None]
-    return parts.reshape(len(spectra), -1, *spectra.shape[2:])
+    return parts.reshape(len(spectra), len(ocular) * len(selectors), *spectra.shape[2:])
 
 
 def regress_echoes(cleaned: np.ndarray, courses: np.ndarray, sfreq: float) -> np.ndarray:

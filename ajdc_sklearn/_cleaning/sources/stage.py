@@ -78,31 +78,44 @@ class LocalRemoval(Stage):
     def _of_sources(self, rows: np.ndarray, sources: Window, frames: Frames) -> list[np.ndarray]:
         """The courses of some sources: their own, their echoes, and those in each fast band."""
         gate = self.gate.select(rows)
-        drift, level = self._drift_and_level(sources, frames.times)
-        spectra = frames.analyse(sources.samples[..., frames.times] - drift)
-        # The slow part of an eye movement goes too, but not the level that it stands on.
-        slow = gate.drift_gain[:, None] * (drift - level)
-        swings = spectra[..., :N_SWING_BINS] + frames.analyse(slow, slice(N_SWING_BINS))
-        openness, gains = gate.openness(swings), gate.gains(spectra)
-        gains *= openness[..., None]
+        drift, slow = _drift_and_slow_part(gate, sources, frames.times)
+        waves = sources.samples[..., frames.times] - drift
+        swings = waves if slow is None else waves + slow
+        openness = gate.openness(frames.analyse(swings, slice(N_SWING_BINS)))
+        # Between the swings of an ocular source nothing is removed, so nothing is transformed.
+        active = np.flatnonzero(openness.any(axis=(0, 1)))
+        spectra = frames.analyse(waves, frames=active)
+        gains = gate.gains(spectra)
+        gains *= openness[..., active, None]
         spectra *= gains
 
         bands = fast_bands(gate.sfreq, gate.n_bins) if self.has_fast_bands else []
-        fast = [frames.synthesize(spectra[..., band], band.start) for band in bands]
-        own = frames.synthesize(spectra[..., : bands[0].start if bands else None])
+        fast = [frames.synthesize(spectra[..., band], band.start, active) for band in bands]
+        own = frames.synthesize(spectra[..., : bands[0].start if bands else None], frames=active)
         for part in fast:
             own += part
-        first = sources.wanted.start - frames.times.start
-        own += frames.between(openness) * slow[..., first : first + own.shape[2]]
+        if slow is not None:
+            first = sources.wanted.start - frames.times.start
+            own += frames.between(openness) * slow[..., first : first + own.shape[2]]
         echoes = own[:, :0]
         if ocular := np.flatnonzero(np.isin(rows, self.ocular)).tolist():
-            echoes = frames.synthesize(echo_spectra(spectra, gate.background, ocular))
+            in_frames = echo_spectra(spectra, gate.background, ocular)
+            echoes = frames.synthesize(in_frames, frames=active)
         return [own, echoes, *fast]
 
-    def _drift_and_level(self, sources: Window, times: slice) -> list[np.ndarray]:
-        if self.gate.level_seconds is None:
-            return [each[..., times] for each in saved_drift(sources)]
+
+def _drift_and_slow_part(
+    gate: Gate, sources: Window, times: slice
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The slow part of an eye movement goes too, but not the level that it stands on. It is
+    None if no source has one."""
+    if gate.level_seconds is None:
+        drift, level = (each[..., times] for each in saved_drift(sources))
+    else:
         # With an axis of one channel, each source has its own weights in the regression.
-        separate = replace(sources, samples=sources.samples[:, :, None])
-        widths = DRIFT_SECONDS, self.gate.level_seconds
-        return [find_drift(separate, times, width, np.ones(1))[:, :, 0] for width in widths]
+        separate, scale = replace(sources, samples=sources.samples[:, :, None]), np.ones(1)
+        drift = find_drift(separate, times, DRIFT_SECONDS, scale)[:, :, 0]
+        if not gate.drift_gain.any():
+            return drift, None
+        level = find_drift(separate, times, gate.level_seconds, scale)[:, :, 0]
+    return drift, gate.drift_gain[:, None] * (drift - level)
