@@ -1,5 +1,7 @@
 """The formulas that the stages' rules are written in."""
 
+import math
+
 import numpy as np
 
 # A hard threshold would put steps into the output, so a rule takes effect over this share of its
@@ -18,20 +20,39 @@ def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)
 
 
-def in_single_precision(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row over its largest size, as float32, and those sizes ``(..., n_rows, 1, 1)``.
+def row_sizes(blocks: list[np.ndarray]) -> np.ndarray:
+    """The range of each row within any one block, as a column that can divide."""
+    sizes = np.max([np.ptp(block, axis=1) for block in blocks], axis=0)
+    return np.where(sizes > 0, sizes, sizes.max() or 1)[:, None]
+
+
+def in_single_precision(samples: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Each row over its size, as float32.
 
     That halves the time of a transform, and suffices for statistics in a fit. The scaling keeps
     the squares of any unit, such as teslas, within the range of float32.
     """
-    sizes = np.maximum(samples.max(axis=-1), -samples.min(axis=-1)) + TINY
-    single = np.divide(samples, sizes[..., None], out=np.empty(samples.shape, np.float32))
-    return single, sizes[..., None, None]
+    return np.multiply(samples, 1 / sizes, out=np.empty(samples.shape, np.float32))
 
 
 def within(freqs: np.ndarray, band: tuple[float, float]) -> np.ndarray:
     """Which frequencies lie in a band, with its edges."""
     return (freqs >= band[0]) & (freqs <= band[1])
+
+
+def quantile(values: np.ndarray, share: float) -> np.ndarray:
+    """NumPy's quantile of finite values along the last axis, several times faster. Its partition
+    is fast for one rank only, so the value below that rank is found as a maximum."""
+    rank = share * (values.shape[-1] - 1)
+    upper = math.ceil(rank)
+    parted = np.partition(values, upper)
+    if upper == rank:
+        return parted[..., upper]
+    return parted[..., upper] - (upper - rank) * (parted[..., upper] - parted[..., :upper].max(-1))
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    return quantile(values, 0.5)
 
 
 def half_second_powers(samples: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
@@ -49,7 +70,7 @@ def relative_power(powers: np.ndarray) -> np.ndarray:
 
 def robust_deviation(courses: np.ndarray) -> np.ndarray:
     """The standard deviation that Gaussian rows of mean zero would have, from their median size."""
-    return np.median(np.abs(courses), axis=-1) / _GAUSSIAN_MEDIAN
+    return median(np.abs(courses)) / _GAUSSIAN_MEDIAN
 
 
 def soft_exceedance(values: np.ndarray, threshold: float) -> np.ndarray:

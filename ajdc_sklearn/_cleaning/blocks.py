@@ -37,6 +37,9 @@ _EDGE_SECONDS, _EDGE_CHANNELS = 60, 16
 # A median over this many bins of 1 Hz outnumbers those of a notch.
 _NOTCH_BINS = 9
 
+# Blocks at a whole fraction of the recording's rate, and that rate.
+Decimated = tuple[list[np.ndarray], float]
+
 
 def sample_records(
     records: Sequence[Samples],
@@ -98,7 +101,7 @@ def some_blocks(blocks: list[np.ndarray], sfreq: float, seconds: float) -> list[
 
 def at_lower_rate(
     blocks: list[np.ndarray], sfreq: float, least_rate: float = WORKING_RATE
-) -> tuple[list[np.ndarray], float]:
+) -> Decimated:
     """The blocks at the lowest whole fraction of their rate that is high enough, and that rate."""
     step = max(1, int(sfreq / least_rate))
     return (
@@ -116,7 +119,7 @@ def band_passed(
 ) -> np.ndarray:
     """The blocks end to end, each through a Butterworth filter of no phase, by cosine transform.
 
-    Every ``stride``-th sample is kept.
+    Every ``stride``-th sample is kept, in single precision.
     """
 
     def filtered(stack: np.ndarray) -> np.ndarray:
@@ -134,14 +137,14 @@ def band_passed(
         spectra *= gains.astype(np.float32)
         return fft.idct(spectra, overwrite_x=True)[..., :n_times:stride]
 
-    return np.concatenate(map_stacks(filtered, blocks), axis=1, dtype=float)
+    return np.concatenate(map_stacks(filtered, blocks), axis=1)
 
 
 def in_eeg_band(blocks: list[np.ndarray], sfreq: float, stride: int = 1) -> np.ndarray:
     """The blocks end to end at 1-40 Hz, or in as much of that band as the rate allows."""
     low = min(_EEG_BAND[0], sfreq / 8)  # This leaves a band even at a rate of a few hertz.
     high = min(_EEG_BAND[1], USABLE_SHARE_OF_RATE * sfreq)
-    return band_passed(blocks, sfreq, low, high, stride)
+    return band_passed(blocks, sfreq, low, high, stride).astype(float)
 
 
 def eeg_band_stride(sfreq: float) -> int:

@@ -168,15 +168,15 @@ class Cleaner(EngineEstimator):
         remover = echoes = None
         finds_sources = not is_off(self.sources) and len(stages.good) > 1
         if has_background(excerpt, sfreq):
+            left, rate = excerpt.at_working_rate
             if finds_sources:
                 sources: Any = "auto" if is_auto(self.sources) else self.sources
                 covariance = whole.covariance[np.ix_(stages.good, stages.good)]
                 remover = fit_remover(excerpt.signal, sfreq, sources, self.unmixer, covariance)
                 stages = _with_sources(stages, remover, excerpt.signal)
-                blocks, echoes = remove_and_learn_echoes(remover, stages, excerpt.signal.data)
-                excerpt = excerpt.with_blocks(blocks)
+                left, echoes = remove_and_learn_echoes(remover, stages, left, rate)
             if bursts is not None:
-                bursts._learn(excerpt, sfreq)
+                bursts._learn(excerpt, sfreq, (left, rate))
                 stages = replace(stages, bursts=bursts._stage)
 
         self.mains_ = None if mains is None else mains.frequency_

@@ -274,7 +274,7 @@ def test_frames_read_as_far_as_their_declared_reach_and_no_further(sfreq, overla
 
 @pytest.mark.parametrize(
     ("n_channels", "sfreq", "seconds"),
-    [(19, 250, 600), (64, 250, 240), (128, 250, 120), (16, 2048, 256), (64, 2048, 120)],
+    [(19, 250, 600), (64, 250, 240), (128, 250, 120), (16, 2048, 270), (64, 2048, 120)],
 )
 def test_the_excerpt_shrinks_with_the_channels_and_is_bounded_in_size(n_channels, sfreq, seconds):
     assert _seconds_to_take(n_channels, sfreq) == seconds

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arithmetic import in_single_precision, ratio
-from ..blocks import map_stacks, passband_edge
+from ..arithmetic import in_single_precision, ratio, row_sizes
+from ..blocks import Decimated, map_stacks, passband_edge
 from ..engine.drift import without_drift
-from ..engine.frames import Frames, frame_bins, frame_freqs
+from ..engine.frames import Frames, frame_bins, frame_freqs, power_scale
 from ..engine.stage import Window
 from ..threads import in_threads
 from .local_spectra import LocalSpectra, band_rows
@@ -40,30 +40,37 @@ class _Background(NamedTuple):
     usual: np.ndarray
 
 
-def learn_bursts(records: list[np.ndarray], sfreq: float, threshold: float) -> Bursts | None:
-    """The stage for records ``(n_channels, n_times)``, or None if they have too few frames."""
+def learn_bursts(
+    records: list[np.ndarray], sfreq: float, slower: Decimated, threshold: float
+) -> Bursts | None:
+    """The stage for records ``(n_channels, n_times)``, or None if they have too few frames.
+
+    The bands that judge are learned from the ``slower`` records, whose frames have the same bins.
+    """
     bins, n_judged = _band_bins(sfreq, passband_edge(records, sfreq))
     judged = slice(bins[n_judged - 1, 1])
-    spectra = map_stacks(lambda stack: _spectra(stack, sfreq, judged), records)
-    rows = [
-        np.concatenate([band_rows(each[None], band) for each in spectra], axis=1)
-        for band in bins[:n_judged]
-    ]
-    channel_powers = [np.einsum("fmc,fmc->fc", each[0], each[0]) for each in rows]
+    blocks, rate = slower
+    sizes = row_sizes(blocks)
+    spectra = map_stacks(lambda stack: _spectra(stack, rate, judged, sizes), blocks)
+    joined = np.concatenate(spectra, axis=1)[None]
+    rows = in_threads(lambda band: band_rows(joined, band), list(bins[:n_judged]))
+    channel_powers = [np.einsum("fmc,fmc->fc", each[0], each[0]) * sizes.T**2 for each in rows]
     power = channel_powers[-1].sum(axis=1)
     live = power > _SILENT * np.quantile(power, _UPPER_QUARTILE)
     if live.sum() < _FEWEST_FRAMES:
         return None
 
     def quieter(powers: list[np.ndarray]) -> np.ndarray:
-        loudness = np.log(np.array(powers) + np.finfo(float).tiny).sum(axis=0)
+        loudness = np.log(np.array(powers, dtype=float) + np.finfo(float).tiny).sum(axis=0)
         return live & (loudness <= np.quantile(loudness[live], _QUIET_SHARE))
 
     # The frames are chosen twice: by the power of the channels, and then by whitened power.
     quiet = quieter([ratio(p, np.median(p[live], axis=0)).sum(axis=1) for p in channel_powers])
     powers = in_threads(lambda each: LocalSpectra(each, _whiten(each[0, quiet])[0]).power[0], rows)
     quiet = quieter(powers)
-    backgrounds = in_threads(lambda each: _judging_background(each, quiet), rows)
+    # These factors take the rows back to the recording's unit and rate.
+    scales = sizes * np.sqrt(power_scale(sfreq) / power_scale(rate))
+    backgrounds = in_threads(lambda each: _judging_background(each, quiet, scales), rows)
     if len(bins) > n_judged:
         by_record = np.split(quiet, np.cumsum([each.shape[1] for each in spectra])[:-1])
         backgrounds.append(_following_background(records, sfreq, bins[-1], by_record))
@@ -71,12 +78,13 @@ def learn_bursts(records: list[np.ndarray], sfreq: float, threshold: float) -> B
     return Bursts(sfreq, threshold, bins, whiteners, patterns, usual.clip(_LEAST_POWER), n_judged)
 
 
-def _judging_background(rows: np.ndarray, quiet: np.ndarray) -> _Background:
+def _judging_background(rows: np.ndarray, quiet: np.ndarray, scales: np.ndarray) -> _Background:
     whitener, patterns = _whiten(rows[0, quiet])
     band = LocalSpectra(rows, whitener)
     some = np.flatnonzero(quiet)[:: -(-quiet.sum() // _N_SPREAD_FRAMES)]
     spread = np.median(band.spread((np.zeros_like(some), some)))
-    return _Background(whitener, patterns, np.array([np.median(band.power[0, quiet]), spread]))
+    usual = np.array([np.median(band.power[0, quiet]), spread], dtype=float)
+    return _Background(whitener / scales.T, patterns * scales, usual)
 
 
 def _following_background(
@@ -89,8 +97,9 @@ def _following_background(
     for index, group in groupby(places[:: max(1, len(places) // n_wanted)], key=lambda p: p[0]):
         window = Window.whole(records[index][None], sfreq)
         frames = Frames(window, frame_bins(sfreq), OVERLAP)
+        # At another rate, rounding may have given a record one frame more.
+        some = np.unique(np.minimum([frame for _, frame in group], len(frames.centres) - 1))
         # The taper keeps a drift out of a band this high.
-        some = np.array([frame for _, frame in group])
         chosen.append(
             band_rows(frames.analyse(window.samples[..., frames.times], frames=some), band)
         )
@@ -100,11 +109,10 @@ def _following_background(
     return _Background(whitener, patterns, np.array([power, 0]))
 
 
-def _spectra(stack: np.ndarray, sfreq: float, bins: slice) -> np.ndarray:
+def _spectra(stack: np.ndarray, sfreq: float, bins: slice, sizes: np.ndarray) -> np.ndarray:
     window = Window.whole(stack, sfreq)
     frames = Frames(window, frame_bins(sfreq), OVERLAP)
-    courses, sizes = in_single_precision(without_drift(window, frames.times))
-    return frames.analyse(courses, bins) * sizes
+    return frames.analyse(in_single_precision(without_drift(window, frames.times), sizes), bins)
 
 
 def _band_bins(sfreq: float, passband: float) -> tuple[np.ndarray, int]:
@@ -121,7 +129,7 @@ def _band_bins(sfreq: float, passband: float) -> tuple[np.ndarray, int]:
 def _whiten(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A whitener of ``(..., n_channels)``, and its inverse."""
     rows = rows.reshape(-1, rows.shape[-1])
-    covariance = rows.T @ rows / len(rows)
+    covariance = (rows.T @ rows).astype(float) / len(rows)
     scales = np.sqrt(np.diag(covariance))
     scales[scales == 0] = scales.max() or 1
     values, vectors = np.linalg.eigh(covariance / np.outer(scales, scales))

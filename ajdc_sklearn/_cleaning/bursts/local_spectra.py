@@ -26,7 +26,7 @@ def band_rows(spectra: np.ndarray, bins: np.ndarray) -> np.ndarray:
     parts, ``(n_records, n_frames, n_rows, n_channels)``."""
     band = spectra[..., bins[0] : bins[1]].transpose(0, 2, 3, 1)
     size = band.shape[2]
-    rows = np.empty((*band.shape[:2], 2 * size, band.shape[3]))
+    rows = np.empty((*band.shape[:2], 2 * size, band.shape[3]), band.real.dtype)
     rows[:, :, :size], rows[:, :, size:] = band.real, band.imag
     return rows
 
@@ -36,9 +36,11 @@ class LocalSpectra:
 
     def __init__(self, rows: np.ndarray, whitener: np.ndarray) -> None:
         n_records, n_frames, n_rows, n_channels = rows.shape
-        self._rows = np.zeros((n_records, n_frames + 2 * N_NEIGHBOURS, n_rows, n_channels))
+        n_padded = n_frames + 2 * N_NEIGHBOURS
+        self._rows = np.zeros((n_records, n_padded, n_rows, n_channels), rows.dtype)
         white = self._rows.reshape(n_records, -1, n_channels)
         inner = slice(N_NEIGHBOURS * n_rows, -N_NEIGHBOURS * n_rows)
+        whitener = whitener.astype(rows.dtype, copy=False)
         np.matmul(rows.reshape(n_records, -1, n_channels), whitener.T, out=white[:, inner])
         self._weights = _POOLING / n_rows
         powers = np.einsum("rfmc,rfmc->rf", self._rows, self._rows)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._arguments import check_number
+from ..blocks import Decimated
 from ..engine.estimator import StageEstimator, has_background
 from ..engine.excerpt import Excerpt
 from .background import learn_bursts
@@ -50,9 +51,11 @@ class BurstRemover(StageEstimator):
         self.threshold = threshold
         self.nan_policy = nan_policy
 
-    def _learn(self, excerpt: Excerpt, sfreq: float) -> None:
+    def _learn(self, excerpt: Excerpt, sfreq: float, slower: Decimated | None = None) -> None:
+        """``slower`` stands in for the excerpt at the working rate, as earlier stages leave it."""
         threshold = check_number("threshold", self.threshold, above=0)
         self._stage = None
         if has_background(excerpt, sfreq):
-            self._stage = learn_bursts(excerpt.signal.data, sfreq, threshold)
+            slower = slower or excerpt.at_working_rate
+            self._stage = learn_bursts(excerpt.signal.data, sfreq, slower, threshold)
         self.bands_ = np.empty((0, 2)) if self._stage is None else self._stage.bands

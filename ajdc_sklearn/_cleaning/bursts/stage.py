@@ -138,11 +138,8 @@ class Bursts(Stage):
         frames = Frames(window, self._n_bins, OVERLAP, N_NEIGHBOURS + _RUN_FRAMES)
         slow_powers = (self.patterns[0] ** 2).sum(axis=1)
         samples = without_drift(window, frames.times, np.sqrt(slow_powers))
-        spectra = frames.analyse(samples, slice(self.bins[: self.n_judged].max()))
-        rows = [band_rows(spectra, bins) for bins in self.bins[: self.n_judged]]
-        bands = [LocalSpectra(*each) for each in zip(rows, self.whiteners, strict=False)]
-        channel_excess = (rows[0] ** 2).mean(axis=2) / slow_powers
-        evidence = self._gather(channel_excess, bands)
+        bands, channel_powers = self._judged_bands(frames, samples)
+        evidence = self._gather(channel_powers / slow_powers, bands)
         repeating = _repetition(window, np.sqrt(slow_powers), frames, evidence)
         # Frames outside the wanted times count as neighbours, but nothing is removed from them.
         certainty = evidence.certainty(repeating) * frames.are_wanted
@@ -152,6 +149,18 @@ class Bursts(Stage):
         artifact, removed_shares = self._bursts_in(frames, samples, bands, certainty)
         unrecoverable = removed_shares[:_FIRST_MUSCLE_BAND].mean(axis=0) > _UNRECOVERABLE_SHARE
         return Estimate(artifact, frames.at_samples(unrecoverable), doubtful)
+
+    def _judged_bands(
+        self, frames: Frames, samples: np.ndarray
+    ) -> tuple[list[LocalSpectra], np.ndarray]:
+        """Each band that judges, and each channel's power in the lowest, frame by frame."""
+        judged = self.bins[: self.n_judged]
+        spectra = frames.analyse(samples, slice(judged.max()))
+        bands = [
+            LocalSpectra(band_rows(spectra, bins), whitener)
+            for bins, whitener in zip(judged, self.whiteners, strict=False)
+        ]
+        return bands, (band_rows(spectra, judged[0]) ** 2).mean(axis=2)
 
     def _bursts_in(
         self, frames: Frames, samples: np.ndarray, bands: list[LocalSpectra], certainty: np.ndarray

@@ -1,14 +1,17 @@
 """The part of a recording that a fit learns from: of bounded size, and free of drift and faults."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from ..._signal.signal import Signal, runs, spans_between
-from ..arithmetic import half_second_powers, relative_power
+from ..arithmetic import half_second_powers, median, relative_power
 from ..blocks import (
+    BLOCK_SECONDS,
     MOST_SECONDS,
+    Decimated,
     at_lower_rate,
     equal_stacks,
     in_eeg_band,
@@ -58,7 +61,7 @@ class Excerpt:
         return replace(self, signal=self.signal.with_data(blocks))
 
     @cached_property
-    def at_working_rate(self) -> tuple[list[np.ndarray], float]:
+    def at_working_rate(self) -> Decimated:
         """The blocks at about 250 Hz, if they were recorded faster, and their rate."""
         return at_lower_rate(self.signal.data, self.sfreq)
 
@@ -133,7 +136,9 @@ def _nothing_usable(signal: Signal) -> str:
 
 def _seconds_to_take(n_channels: int, sfreq: float) -> float:
     wanted = max([s for most, s in _SECONDS_BY_CHANNELS.items() if n_channels <= most], default=0)
-    return max(_LEAST_SECONDS, min(wanted, _MOST_VALUES / n_channels / sfreq))
+    # Whole blocks are taken, so a few channels more or less seldom change the excerpt.
+    most = BLOCK_SECONDS * math.ceil(_MOST_VALUES / n_channels / sfreq / BLOCK_SECONDS)
+    return max(_LEAST_SECONDS, min(wanted, most))
 
 
 def _sound_pieces(
@@ -159,7 +164,7 @@ def _sound_pieces(
 
     measured = in_threads(block_ranges, windows)
     ranges = np.hstack(unstack([each for _, each in measured]))
-    median_ranges = np.array([np.median(row[row > 0]) if row.any() else np.inf for row in ranges])
+    median_ranges = np.array([median(row[row > 0]) if row.any() else np.inf for row in ranges])
     amplitudes = median_ranges / _RANGE_IN_AMPLITUDES
     jumps = unstack([find_jumps(w, amplitudes, m) for w, m in zip(windows, measured, strict=True)])
     faults = [a | b for a, b in zip(unstack(stuck), jumps, strict=True)]
@@ -187,6 +192,8 @@ def _sound_pieces(
 def _hopeless_channels(faults: np.ndarray) -> np.ndarray:
     """The channels to give up, worst first, so that the others' faults leave enough data."""
     given_up = np.zeros(len(faults), dtype=bool)
+    if not faults.any():
+        return given_up
     for channel in np.argsort(-np.count_nonzero(faults, axis=1)).tolist():
         if faults[~given_up].any(axis=0).sum() <= _MOST_LOST * faults.shape[1]:
             break

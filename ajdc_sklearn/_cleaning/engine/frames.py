@@ -31,6 +31,12 @@ def frame_freqs(sfreq: float, n_bins: int) -> np.ndarray:
     return np.linspace(0, sfreq / 2, n_bins)
 
 
+def power_scale(sfreq: float) -> float:
+    """What the power in a frame's bin grows with, for the same signal at another rate: the rate
+    times the frame's length."""
+    return sfreq * 2 * (frame_bins(sfreq) - 1)
+
+
 def frame_reach(sfreq: float, n_bins: int, overlap: int, n_neighbours: int = 0) -> int:
     """How far beyond the wanted times the :class:`Frames` of these arguments read."""
     hop = math.ceil(FRAME_SECONDS * sfreq / overlap)
@@ -88,7 +94,12 @@ class Frames:
         return spectra.reshape(*courses.shape[:-1], *spectra.shape[1:])
 
     def _padded(self, rows: np.ndarray) -> np.ndarray:
-        return np.pad(rows, [(0, 0), self._padding], "reflect") if any(self._padding) else rows
+        before, after = self._padding
+        if max(before, after) >= rows.shape[1]:
+            return np.pad(rows, [(0, 0), self._padding], "reflect")
+        # One reflection suffices here, and this is the quicker way to it.
+        mirrored = rows[:, before:0:-1], rows, rows[:, ::-1][:, 1 : after + 1]
+        return np.concatenate(mirrored, axis=1) if before or after else rows
 
     def _transform(self, pieces: np.ndarray, first: int, stop: int) -> np.ndarray:
         """From the samples of each frame to its bins from ``first`` to ``stop``."""

@@ -108,19 +108,23 @@ class _Spectrum:
         taper = signal.get_window("hann", length)
         some_bins = max(1, len(self._freqs) // _N_LEVEL_BINS)
 
-        def transform(segment: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            coefficients = fft.rfft((segment - segment[:, :1]) * taper)
-            power = coefficients.real**2 + coefficients.imag**2
+        def transform(segment: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            tapered = np.subtract(segment, segment[:, :1], order="C")
+            tapered *= taper
+            coefficients = fft.rfft(tapered)
             # The median over the bins is a segment's broadband level, to which no line adds.
-            sample = np.sort(power[:, ::some_bins])
-            return coefficients, power, sample[:, sample.shape[1] // 2]
+            sample = np.sort(np.abs(coefficients[:, ::some_bins]))
+            return coefficients, sample[:, sample.shape[1] // 2] ** 2
 
-        self._coefficients, powers, levels = zip(*in_threads(transform, segments), strict=True)
+        self._coefficients, levels = zip(*in_threads(transform, segments), strict=True)
         loudness = ratio(np.array(levels), _LOUDEST_POWER * np.median(levels, axis=0))
-        weights = 1 / np.maximum(loudness, 1) / len(powers)
-        self._power = np.zeros(powers[0].shape)
-        for power, own in zip(powers, weights, strict=True):
-            self._power += power * own[:, None]
+        weights = 1 / np.maximum(loudness, 1) / len(segments)
+        # The real and the imaginary part of each bin lie side by side.
+        squares = np.zeros((len(segments[0]), 2 * len(self._freqs)))
+        for coefficients, own in zip(self._coefficients, weights, strict=True):
+            parts = coefficients.view(float)
+            squares += np.einsum("cb,cb,c->cb", parts, parts, own)
+        self._power = squares[:, ::2] + squares[:, 1::2]
 
     def _at(self, bins: np.ndarray) -> np.ndarray:
         """``(n_segments, n_channels, n_chosen)``, for a mask of bins."""
@@ -189,8 +193,8 @@ class _Spectrum:
         return away <= max(_SEARCH_HZ, step), beside & (self._freqs > 2 * step)
 
     def _cospectrum(self, bins: np.ndarray) -> np.ndarray:
-        rows = self._at(bins).swapaxes(1, 2).reshape(-1, len(self._power))
-        return (rows.conj().T @ rows).real / len(rows)
+        parts = np.hstack(list(self._at(bins))).view(float)
+        return parts @ parts.T / (len(self._coefficients) * bins.sum())
 
     def _peak(self, near: float) -> _Peak | None:
         on, beside = self._bins(near)

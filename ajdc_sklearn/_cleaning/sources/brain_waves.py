@@ -5,6 +5,7 @@ from scipy import signal
 
 from ..arithmetic import ratio
 from .evidence import Evidence
+from .scores import skewness
 
 # The periods of delta waves in seconds, at which the autocorrelation of a rhythm is high.
 _DELTA_PERIODS = (0.25, 1.2)
@@ -68,12 +69,12 @@ def negative_transients(evidence: Evidence) -> np.ndarray:
     patterns = patterns - np.median(patterns, axis=0)
     signs = np.sign(patterns[np.abs(patterns).argmax(axis=0), np.arange(evidence.n_sources)])
     broad = evidence.filtered(*wave_band(evidence))
-    skewness = signs * np.einsum("ij,ij,ij->i", broad, broad, broad) / broad.shape[1]
+    skews = signs * skewness(broad)
     # The participation ratio (sum a^2)^2 / sum a^4 counts the channels that a pattern a fills.
     breadth = ratio((patterns**2).sum(axis=0) ** 2, len(patterns) * (patterns**4).sum(axis=0))
     # Blinks of the right sign show that the polarity has not been turned.
-    is_upright = (skewness > _BLINK_SKEWNESS).any()
-    for source in np.flatnonzero(skewness < _NEGATIVE_SKEWNESS):
+    is_upright = (skews > _BLINK_SKEWNESS).any()
+    for source in np.flatnonzero(skews < _NEGATIVE_SKEWNESS):
         wave = evidence.mean_wave(
             -signs[source] * broad[source], round(_WAVE_SECONDS * evidence.sfreq)
         )

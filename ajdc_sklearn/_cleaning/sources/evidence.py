@@ -82,7 +82,7 @@ class Evidence:
         return replace(self, blocks=blocks, sfreq=sfreq, references=references, _filtered={})
 
     def filtered(self, low: float, high: float) -> np.ndarray:
-        """The sources, band-passed and standardized, end to end."""
+        """The sources, band-passed and standardized, end to end, in single precision."""
         return self._standardized(low, high)[0]
 
     def deviations(self, low: float, high: float) -> np.ndarray:
@@ -93,8 +93,10 @@ class Evidence:
         if (low, high) not in self._filtered:
             joined = band_passed(self.blocks, self.sfreq, low, high)
             joined -= joined.mean(axis=1, keepdims=True)
-            deviations = np.sqrt(np.einsum("ij,ij->i", joined, joined) / joined.shape[1])
-            joined *= ratio(np.ones(1), deviations)[:, None]
+            # The squares of a small unit, such as teslas, need double precision.
+            deviations = np.array([np.linalg.norm(row.astype(float)) for row in joined])
+            deviations /= np.sqrt(joined.shape[1])
+            joined *= ratio(np.ones(1), deviations).astype(joined.dtype)[:, None]
             self._filtered[low, high] = joined, deviations
         return self._filtered[low, high]
 
@@ -111,7 +113,7 @@ class Evidence:
         A pop on a lead would hide it, so it is also taken without the lead's loudest seconds.
         """
         sources = self.filtered(low, high)
-        channels = band_passed(self.references[reference], self.sfreq, low, high)
+        channels = band_passed(self.references[reference], self.sfreq, low, high).astype(float)
         # A channel may be missing from some records, and counts where it is not.
         known = np.isfinite(channels)
         channels[~known] = 0

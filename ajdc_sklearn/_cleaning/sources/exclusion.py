@@ -11,6 +11,7 @@ from ..._signal.signal import Signal
 from ..._types import Estimator
 from ..auxiliary import REFERENCE_NAMES
 from ..blocks import sample_records
+from ..threads import in_threads
 from .detectors import DETECTORS, auxiliary
 from .evidence import Evidence
 from .gating import Gate, learn_gate
@@ -117,10 +118,9 @@ def judge(
     rules = DETECTORS | {"aux": auxiliary}
     # Only line noise has harmonics that matter beyond the working rate.
     slower = evidence.at_working_rate()
-    verdicts = {
-        name: rules[name](evidence if name == "line" else slower)
-        for name in dict.fromkeys(asked + ["eog", "muscle"] * local)
-    }
+    run = list(dict.fromkeys(asked + ["eog", "muscle"] * local))
+    found = in_threads(lambda name: rules[name](evidence if name == "line" else slower), run)
+    verdicts = dict(zip(run, found, strict=True))
     scores = {name: verdict.scores for name, verdict in verdicts.items()}
     kinds = [found_by(scores, source) for source in range(evidence.n_sources)]
     gate = None

@@ -8,17 +8,15 @@ large, slow deflection such as a blink, and the gate's *openness* confines the r
 swings.
 """
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, signal
 
-from ..arithmetic import in_single_precision, ratio
-from ..blocks import equal_stacks
+from ..arithmetic import in_single_precision, quantile, ratio, row_sizes
+from ..blocks import at_lower_rate, equal_stacks, some_blocks
 from ..engine.drift import find_drift, without_drift
-from ..engine.frames import Frames, frame_bins, frame_freqs
+from ..engine.frames import Frames, frame_bins, frame_freqs, power_scale
 from ..engine.stage import Window
 from ..threads import in_threads
 
@@ -55,6 +53,12 @@ N_SWING_BINS = 2
 _SWING_QUANTILE, _LARGEST_FLOOR = 0.98, 0.25
 # Samples whose frames are held at once.
 _LEARNING_SIZE = 2**18
+# A source that no detector has found is gated only if a user chooses it. So many seconds give its
+# background to within a tenth.
+_SECONDS_IF_UNSUSPECTED = 45
+
+# The rows of some sources, and the blocks that their gate is learned from.
+_Group = tuple[np.ndarray, list[np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +103,13 @@ class Gate:
             swing_power=swing_power,
         )
 
+    def at_lower_rate(self, sfreq: float) -> "Gate":
+        """The gate for the same sources, once they have been decimated to this rate."""
+        scale = power_scale(sfreq) / power_scale(self.sfreq)
+        swing_power = None if self.swing_power is None else scale * self.swing_power
+        background = scale * self.background[:, : frame_bins(sfreq)]
+        return replace(self, sfreq=sfreq, background=background, swing_power=swing_power)
+
     def openness(self, spectra: np.ndarray) -> np.ndarray:
         """From 0 to 1, how far each source may be removed: ``(..., n_sources, n_frames)``."""
         if self.swing_power is None:
@@ -113,25 +124,41 @@ class Gate:
 
 
 def learn_gate(
-    blocks: Sequence[np.ndarray], sfreq: float, kinds: list[list[str]], swinging: np.ndarray
+    blocks: list[np.ndarray], sfreq: float, kinds: list[list[str]], swinging: np.ndarray
 ) -> Gate:
     """Measure the background in blocks ``(n_sources, n_times)``. ``kinds`` names the detectors
     that found each source, and ``swinging`` marks those that are artifact only in their swings."""
-    step = max(1, _LEARNING_SIZE // sum(block.shape[1] for block in blocks))
-    rows = [slice(start, start + step) for start in range(0, len(kinds), step)]
-    parts = in_threads(lambda some: _learn([b[some] for b in blocks], sfreq, kinds[some]), rows)
+    is_found = np.array([bool(names) for names in kinds])
+    groups = _groups(np.flatnonzero(is_found), blocks)
+    groups += _groups(
+        np.flatnonzero(~is_found), some_blocks(blocks, sfreq, _SECONDS_IF_UNSUSPECTED)
+    )
+
+    def learn(group: _Group) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rows, sample = group
+        return _learn([block[rows] for block in sample], sfreq, [kinds[row] for row in rows])
+
+    order = np.argsort(np.concatenate([rows for rows, _ in groups]))
     background, drift_gain, slow_powers = (
-        np.concatenate(values) for values in zip(*parts, strict=True)
+        np.concatenate(values)[order] for values in zip(*in_threads(learn, groups), strict=True)
     )
     wanders = _level_wanders([block[drift_gain > 0] for block in blocks], sfreq)
     seconds = _WANDERING_LEVEL_SECONDS if wanders else STEADY_LEVEL_SECONDS
     return Gate(sfreq, background, drift_gain, None, seconds, swinging[:, None] * slow_powers)
 
 
+def _groups(rows: np.ndarray, blocks: list[np.ndarray]) -> list[_Group]:
+    step = max(1, _LEARNING_SIZE // sum(block.shape[1] for block in blocks))
+    return [(rows[start : start + step], blocks) for start in range(0, len(rows), step)]
+
+
 def _level_wanders(blocks: list[np.ndarray], sfreq: float) -> bool:
     """Whether the slowest waves, beside an offset and a linear drift, have much of the power."""
+    if not len(blocks[0]):
+        return False
+    blocks, sfreq = at_lower_rate(blocks, sfreq)
     slow = fast = 0.0
-    for stack in equal_stacks(blocks) if len(blocks[0]) else ():
+    for stack in equal_stacks(blocks):
         window = Window.whole(stack, sfreq)
         level = find_drift(window, window.wanted, STEADY_LEVEL_SECONDS)
         wandering = signal.detrend(level[..., :: max(1, round(sfreq / _LEVEL_RATE))])
@@ -159,33 +186,33 @@ def _learn(
     blocks: list[np.ndarray], sfreq: float, kinds: list[list[str]]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ``background``, the ``drift_gain`` and the ``swing_power`` of a :class:`Gate`."""
-    powers = [record for stack in equal_stacks(blocks) for record in _frame_powers(stack, sfreq)]
-    power = np.concatenate(powers, axis=1)
+    sizes = row_sizes(blocks)
+    stacks = (_frame_powers(stack, sfreq, sizes) for stack in equal_stacks(blocks))
+    power = np.concatenate([record for stack in stacks for record in stack], axis=1)
     # The power of a Gaussian bin is exponential, which ties this quantile to the mean.
-    # Sorting along the last axis is several times faster than np.quantile along another.
-    by_bin = np.ascontiguousarray(power.swapaxes(1, 2))
-    by_bin.sort()
-    rank = _QUIET_QUANTILE * (by_bin.shape[2] - 1)
-    quiet = by_bin[..., [int(rank), math.ceil(rank)]] @ [1 - rank % 1, rank % 1]
+    quiet = quantile(np.ascontiguousarray(power.swapaxes(1, 2)), _QUIET_QUANTILE).astype(float)
     background = quiet / -np.log(1 - _QUIET_QUANTILE)
     freqs = frame_freqs(sfreq, power.shape[-1])
     falling = freqs >= _FALLING_HZ
     background[:, falling] = np.minimum.accumulate(background[:, falling], axis=1)
     for row, names in zip(background, kinds, strict=True):
         _bound(row, freqs, names)
-    lowest, near = power[..., 0], slice(_SMOOTHING_BINS)
-    taken = _gains(power[..., near], background[:, None, near])[..., 0] * lowest
+    power = power[..., :_SMOOTHING_BINS].astype(float)
+    lowest = power[..., 0]
+    taken = _gains(power, background[:, None, :_SMOOTHING_BINS])[..., 0] * lowest
     drift_gain = np.interp(ratio(taken.sum(1), lowest.sum(1)), _DRIFT_SHARES, [0, 1])
     slow = power[..., :N_SWING_BINS].sum(axis=2)
-    return background, drift_gain, np.quantile(slow, [0.5, _SWING_QUANTILE], axis=1).T
+    swing_power = np.quantile(slow, [0.5, _SWING_QUANTILE], axis=1).T
+    return background * sizes**2, drift_gain, swing_power * sizes**2
 
 
-def _frame_powers(stack: np.ndarray, sfreq: float) -> np.ndarray:
+def _frame_powers(stack: np.ndarray, sfreq: float, sizes: np.ndarray) -> np.ndarray:
     """Every other frame suffices for a quantile."""
     window = Window.whole(stack, sfreq)
     frames = Frames(window, frame_bins(sfreq), OVERLAP // 2)
-    courses, scale = in_single_precision(without_drift(window, frames.times))
-    return _power(frames.analyse(courses)) * (scale**2 / 2)
+    return (
+        _power(frames.analyse(in_single_precision(without_drift(window, frames.times), sizes))) / 2
+    )
 
 
 def _bound(background: np.ndarray, freqs: np.ndarray, kinds: list[str]) -> None:

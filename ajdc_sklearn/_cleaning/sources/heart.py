@@ -5,9 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from ..arithmetic import ratio
+from ..arithmetic import quantile, ratio
 from .evidence import Evidence
-from .scores import THRESHOLD, Verdict, above, kurtosis, share_above, unseen, with_reference
+from .scores import (
+    THRESHOLD,
+    Verdict,
+    above,
+    kurtosis,
+    share_above,
+    skewness,
+    unseen,
+    with_reference,
+)
 
 # In hertz: the band in which a QRS complex stands out, and that of the whole beat.
 _QRS_BAND, _BEAT_BAND = (8, 30), (1, 30)
@@ -52,14 +61,14 @@ def heart(evidence: Evidence) -> Verdict:
     if evidence.top <= _QRS_BAND[1]:
         return unseen(evidence, "a heartbeat")
     sfreq, sharp = evidence.sfreq, evidence.filtered(*_QRS_BAND)
-    skewness = np.einsum("ij,ij,ij->i", sharp, sharp, sharp) / sharp.shape[1]
-    sharp = sharp * np.sign(skewness)[:, None]
+    skews = skewness(sharp)
+    sharp = sharp * np.sign(skews).astype(sharp.dtype)[:, None]
     beats = [_find_beats(course, sfreq) for course in sharp]
     courses = zip(beats, sharp, evidence.filtered(*_BEAT_BAND), strict=True)
     steadiness, rates, shares, widths = np.transpose([_pulse(*each, sfreq) for each in courses])
     conditions = [
         share_above(steadiness, _STEADY_SHARE),
-        np.maximum(above(np.abs(skewness), _SKEWNESS), above(kurtosis(sharp), _KURTOSIS)),
+        np.maximum(above(np.abs(skews), _SKEWNESS), above(kurtosis(sharp), _KURTOSIS)),
         share_above(shares, _LOCAL_SHARE if evidence.local_removal else _WHOLE_SHARE),
     ]
     reasons = [
@@ -84,7 +93,7 @@ def _find_beats(sharp: np.ndarray, sfreq: float) -> np.ndarray:
     peaks = before + signal.find_peaks(sharp[before:-after], distance=distance)[0]
     if not peaks.size:
         return peaks
-    return peaks[sharp[peaks] >= _LEAST_HEIGHT * np.quantile(sharp[peaks], _TALL_QUANTILE)]
+    return peaks[sharp[peaks] >= _LEAST_HEIGHT * quantile(sharp[peaks], _TALL_QUANTILE)]
 
 
 def _pulse(beats: np.ndarray, sharp: np.ndarray, broad: np.ndarray, sfreq: float) -> _Pulse:

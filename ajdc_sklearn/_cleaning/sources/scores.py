@@ -55,8 +55,15 @@ def share_above(shares: np.ndarray, threshold: float) -> np.ndarray:
 
 
 def kurtosis(standardized: np.ndarray) -> np.ndarray:
-    squares = standardized * standardized
-    return np.einsum("ij,ij->i", squares, squares) / squares.shape[1] - 3
+    """The excess kurtosis of each row."""
+    fourth_moments = [
+        np.dot(squares, squares) / len(squares) for squares in map(np.square, standardized)
+    ]
+    return np.array(fourth_moments, dtype=float) - 3
+
+
+def skewness(standardized: np.ndarray) -> np.ndarray:
+    return np.array([np.dot(row * row, row) / len(row) for row in standardized], dtype=float)
 
 
 def unseen(evidence: Evidence, what: str) -> Verdict:

@@ -154,17 +154,20 @@ def source_stage(
 
 
 def remove_and_learn_echoes(
-    remover: ArtifactRemover, stages: Stages, blocks: list[np.ndarray]
+    remover: ArtifactRemover, stages: Stages, blocks: list[np.ndarray], sfreq: float
 ) -> tuple[list[np.ndarray], Echoes | None]:
     """The blocks without the excluded sources, and the echoes of the ocular ones among those.
 
-    The echoes are a regression of what the sources leave, so one pass serves both.
+    The echoes are a regression of what the sources leave, so one pass serves both. The blocks
+    may have been decimated, and ``sfreq`` is their rate.
     """
-    sfreq, excluded = stages.sfreq, remover._excluded()
+    excluded = remover._excluded()
     stage = source_stage(remover, stages.adaptation, None, stages.fast_covariances)
     ocular = [i for i, source in enumerate(excluded) if "eog" in found_by(remover.scores_, source)]
     if stage is None:
         return blocks, None
+    if isinstance(stage, LocalRemoval):
+        stage = replace(stage, gate=stage.gate.at_lower_rate(sfreq))
     if not isinstance(stage, LocalRemoval) or not ocular:
         return map_stacks(partial(subtract_artifact, stage, sfreq=sfreq), blocks), None
 
