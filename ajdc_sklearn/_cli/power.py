@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import CleaningLog
-from .._cleaning.engine.log_writer import bands_below
+from .._cleaning.engine.log_spectra import bands_below
 from .._signal.probing import probe
 from .._signal.reading import as_signal
 from .._types import Inst

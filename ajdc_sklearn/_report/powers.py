@@ -6,7 +6,7 @@ import numpy as np
 
 from .._cleaning.arithmetic import ratio
 from .._cleaning.engine.log import CleaningLog
-from .._cleaning.engine.log_writer import bands_below
+from .._cleaning.engine.log_spectra import bands_below
 from .view import View
 
 

@@ -19,6 +19,9 @@ from .timeline import without_drift
 from .view import View
 
 _DETECTORS = {"eog": "ocular", "ecg": "cardiac", "line": "line noise", "aux": "reference channel"}
+# So many segments give a card's small spectrum to half a decibel. In a long recording, each must be
+# separated anew.
+_N_SEGMENTS = 100
 
 
 def source_cards(
@@ -28,7 +31,7 @@ def source_cards(
     remover, separator = fitted.remover, fitted.separator
     sfreq, names, top = view.sfreq, view.names, view.top
     maps = [scalp_maps(sensors, view.patterns) for sensors in groups]
-    freqs, densities = spectra(sources, sfreq)
+    freqs, densities = spectra(sources, sfreq, _N_SEGMENTS)
     outlines, windows = survey_sources(view, sources, fitted.removed)
     in_window = without_drift(sources, window.start, window.stop, sfreq)
     cards: dict[str, list[str]] = {"removed": [], "kept": []}

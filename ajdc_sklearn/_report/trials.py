@@ -55,11 +55,11 @@ def filtered_trials(
     piece_of = np.searchsorted(pieces[:, 0], starts, side="right") - 1
     block_of = starts - (starts - pieces[piece_of, 0]) % step
     most_trials = max(1, BLOCK_SIZE // (len(rows) * length))
-    for block, first_trial, count in zip(
-        *np.unique(block_of, return_index=True, return_counts=True), strict=True
-    ):
+    _, first_trials, counts = np.unique(block_of, return_index=True, return_counts=True)
+    for first_trial, count in zip(first_trials, counts, strict=True):
         begin, end = pieces[piece_of[first_trial]]
-        first, last = max(begin, block - margin), min(end, block + step + length + margin)
+        first = max(begin, starts[first_trial] - margin)
+        last = min(end, starts[first_trial + count - 1] + length + margin)
         filtered = apply(read(signal, first, last)[rows])
         for batch in np.array_split(first_trial + np.arange(count), -(-count // most_trials)):
             windows = (starts[batch] - first)[:, None] + np.arange(length)

@@ -72,7 +72,9 @@ def busiest(power: np.ndarray, sfreq: float, duration: float) -> float:
     return float(np.argmax(total[starts + length] - total[starts] + middle))
 
 
-def spectra(signal: Signal, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+def spectra(
+    signal: Signal, sfreq: float, most_segments: int = _MOST_SEGMENTS
+) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies, and each channel's density over segments spread evenly through the signal.
 
     Of a recording on the disk, only those segments are read.
@@ -85,7 +87,7 @@ def spectra(signal: Signal, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
         for row in range(len(stack))
         for start in range(0, stack.shape[2] - length + 1, max(1, length // 2))
     ]
-    chosen = np.linspace(0, len(segments) - 1, min(len(segments), _MOST_SEGMENTS)).astype(int)
+    chosen = np.linspace(0, len(segments) - 1, min(len(segments), most_segments)).astype(int)
     ramp = np.arange(length) - (length - 1) / 2
     taper, total = get_window("hann", length), 0.0
     # Each segment loses its mean and its slope, which is its projection on these two rows.

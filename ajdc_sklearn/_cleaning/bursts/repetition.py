@@ -29,6 +29,19 @@ def best_matches(
 
     ``scales`` brings the channels to one unit.
     """
+    records, middles, reach = where[0], centres[where[1]], repetition_reach(window.sfreq)
+    matches, ordered = np.empty(len(middles)), np.unique(middles)
+    # Bursts are rare, so only the stretches around them are filtered.
+    for stretch in np.split(ordered, np.flatnonzero(np.diff(ordered) > 2 * reach) + 1):
+        start, chosen = max(0, int(stretch[0]) - reach), np.isin(middles, stretch)
+        around = window.crop(start, int(stretch[-1]) + reach)
+        matches[chosen] = _matches(around, scales, records[chosen], middles[chosen] - start)
+    return matches
+
+
+def _matches(
+    window: Window, scales: np.ndarray, records: np.ndarray, middles: np.ndarray
+) -> np.ndarray:
     times, samples = coarse(window, _HIGH_PASS_HZ)
     rate = window.sfreq / coarse_step(window.sfreq)
     half, furthest = max(1, round(_WAVEFORM_SECONDS * rate / 2)), round(_FURTHEST_SECONDS * rate)
@@ -36,9 +49,9 @@ def best_matches(
     samples = np.pad(samples / scales[:, None], [(0, 0), (0, 0), (margin, margin)])
     powers = np.einsum("rct,rct->rt", samples, samples)
     is_apart = np.abs(np.arange(-furthest, furthest + 1)) >= _NEAREST_SECONDS * rate
-    starts = np.searchsorted(times, centres[where[1]])
+    starts = np.searchsorted(times, middles)
     matches = np.empty(len(starts))
-    for index, (record, start) in enumerate(zip(where[0].tolist(), starts.tolist(), strict=True)):
+    for index, (record, start) in enumerate(zip(records.tolist(), starts.tolist(), strict=True)):
         around = samples[record, :, start : start + 2 * margin]
         # At the end of a stream, only the part of the waveform that has come is compared.
         positions = np.arange(start - half, start + half)

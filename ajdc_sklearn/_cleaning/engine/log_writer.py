@@ -3,24 +3,17 @@
 from collections.abc import Collection
 
 import numpy as np
-from scipy import fft
-from scipy import signal as scipy_signal
 
 from ..._signal.signal import Signal
 from .block import Removal
 from .chain import Chain
 from .ledger import Ledger
 from .log import CleaningLog, Clock
+from .log_spectra import Segment, StageSpectra, bands_below
 
-# The bands of the log's spectra, in hertz: delta, theta, alpha, beta and gamma.
-_BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 100))
-# The spectra are the mean of about this many segments, spread over the data.
-_N_SEGMENTS = 300
-
-
-def bands_below(nyquist: float) -> np.ndarray:
-    """The rows (low, high) of the log's bands, as far as a recording holds them."""
-    return np.reshape([(low, min(high, nyquist)) for low, high in _BANDS if low < nyquist], (-1, 2))
+# The spectra are the mean of about this many segments, spread over the data. Above this rate in
+# hertz they are fewer in proportion, so that they take no longer.
+_N_SEGMENTS, _FULL_COUNT_RATE = 300, 500
 
 
 class LogWriter(Ledger):
@@ -45,7 +38,8 @@ class LogWriter(Ledger):
         # count.
         self._band_powers: dict[tuple[int, int], tuple[np.ndarray, int]] = {}
         n_periods = self._first_bins[-1] * self.bin_length // self.period
-        self._segment_stride = max(1, n_periods // _N_SEGMENTS)
+        n_segments = _N_SEGMENTS * min(1, _FULL_COUNT_RATE / chain.sfreq)
+        self._segment_stride = max(1, int(n_periods / n_segments))
 
     def log(self) -> CleaningLog:
         """The log, once every block has been entered."""
@@ -99,73 +93,38 @@ class LogWriter(Ledger):
                 shares[:, bins] = end_to_end(bin_means(mask))
         if not (is_finite := np.isfinite(given)).all():
             given = np.where(is_finite, given, np.nan)
-        swings = given - np.repeat(bin_means(given), counts, axis=2)
-        self._amplitude[:, bins] = end_to_end(np.sqrt(bin_means(swings**2)))
-        # The steps of one name, which follow one another, count as one stage.
-        removed = {name: removal.of_steps(chain, [name])[:, :n_channels] for name in self._removed}
-        for name, artifact in removed.items():
-            self._removed[name][:, bins] = end_to_end(np.sqrt(bin_means(artifact**2)))
+        swings = np.repeat(bin_means(given), counts, axis=2)
+        swings -= given
+        self._amplitude[:, bins] = end_to_end(_bin_amplitudes(swings, self.bin_length))
+        del swings
+
+        spectra = StageSpectra(given, self._segments(record, start, removal.gaps), self.sfreq)
+        # The steps of one name count as one stage. One stage's samples are held at a time.
+        for name, amplitudes in self._removed.items():
+            artifact = removal.of_steps(chain, [name])[:, :n_channels]
+            amplitudes[:, bins] = end_to_end(_bin_amplitudes(artifact, self.bin_length))
             for kept, part in zip(self._artifacts.get(name, [])[record:], artifact, strict=False):
                 kept[:, start : start + n_times] = part
-        self._add_spectra(record, start, given, list(removed.values()), removal.gaps)
+            spectra.remove(artifact)
+        if spectra.n_segments:
+            self._band_powers[record, start] = np.array(spectra.powers), spectra.n_segments
 
-    def _add_spectra(
-        self,
-        record: int,
-        start: int,
-        given: np.ndarray,
-        removed: list[np.ndarray],
-        gaps: np.ndarray,
-    ) -> None:
-        """Add the band powers, before and after each step, of some segments without a gap."""
+    def _segments(self, record: int, start: int, gaps: np.ndarray) -> list[Segment]:
+        """The segments of a block that count for the spectra. None has a gap."""
         length = min(self.period, self._signal.lengths[record])
-        places = [
+        return [
             (index, slice(first, first + length))
-            for index in range(len(given))
-            for first in range(0, given.shape[2] - length + 1, length)
+            for index in range(len(gaps) if length > 1 else 0)
+            for first in range(0, gaps.shape[1] - length + 1, length)
             if (record + index + (start + first) // length) % self._segment_stride == 0
             and not gaps[index, first : first + length].any()
         ]
-        if not places or length < 2:
-            return
-
-        def segments(samples: np.ndarray) -> np.ndarray:
-            return np.array([samples[index, :, times] for index, times in places])
-
-        # The transform is linear, so what a step leaves is the input less its artifact.
-        spectrum = _BandSpectrum(length, self.sfreq)
-        left = spectrum.coefficients(np.nan_to_num(segments(given), copy=False))
-        powers = np.empty(self._power_shape)
-        powers[:] = spectrum.band_power(left)
-        for row, artifact in enumerate(removed, 1):
-            if (changed := artifact.any(axis=(0, 2))).any():
-                rows = slice(None) if changed.all() else changed
-                left[:, rows] -= spectrum.coefficients(segments(artifact[:, rows]))
-                powers[row:, rows] = spectrum.band_power(left[:, rows])
-        self._band_powers[record, start] = powers, len(places)
 
 
-class _BandSpectrum:
-    """The periodogram of segments of one length, without their linear trend, under a Hann
-    window."""
-
-    def __init__(self, length: int, sfreq: float) -> None:
-        freqs, bands = fft.rfftfreq(length, 1 / sfreq), bands_below(sfreq / 2)
-        self._n_bins = np.searchsorted(freqs, bands.max(initial=0))
-        freqs = freqs[: self._n_bins]
-        self._taper = scipy_signal.get_window("hann", length)
-        self._lines = np.linalg.qr(np.vander(np.arange(length), 2))[0]
-        self._line_spectra = fft.rfft(self._lines.T * self._taper)[:, : self._n_bins].copy()
-        in_band = (freqs >= bands[:, :1]) & (freqs < bands[:, 1:])
-        self._weights = in_band.T * 2 / (length * np.sum(self._taper**2))
-
-    def coefficients(self, segments: np.ndarray) -> np.ndarray:
-        """Of ``(n_segments, n_channels, n_times)``, which is overwritten."""
-        trends = (segments @ self._lines) @ self._line_spectra.view(float)
-        segments *= self._taper
-        return fft.rfft(segments)[..., : self._n_bins] - trends.view(complex)
-
-    def band_power(self, coefficients: np.ndarray) -> np.ndarray:
-        """``(n_channels, n_bands)``, summed over the segments."""
-        parts = np.ascontiguousarray(coefficients).view(float)
-        return np.einsum("scb,scb->cb", parts, parts) @ self._weights.repeat(2, axis=0)
+def _bin_amplitudes(samples: np.ndarray, length: int) -> np.ndarray:
+    """The root mean square in each bin of that length. The last bin may be shorter."""
+    n_whole = samples.shape[2] // length
+    whole, rest = np.split(samples, [n_whole * length], axis=2)
+    stacks = [whole.reshape(*samples.shape[:2], n_whole, length), rest[:, :, None]]
+    powers = [np.einsum("rcbt,rcbt->rcb", x, x) / x.shape[3] for x in stacks if x.size]
+    return np.sqrt(np.concatenate(powers, axis=2))

@@ -1,5 +1,6 @@
 """Push a signal of any length and layout through the engine, a block at a time."""
 
+import threading
 import warnings
 from functools import partial
 
@@ -38,24 +39,23 @@ class Pass:
         self._n_threads = n_threads
         self._block_length = ledger.period * int(np.ceil(size / ledger.period))
         self._channel_spans = channel_spans(found.given)
-        self._latest: dict[tuple[int, int], np.ndarray] = {}
+        self._latest: dict[tuple[int, int], list[np.ndarray]] = {}
+        self._stacks = [list(each.stacks) for each in self._inputs]
+        # One thread at a time reads, since a file's reader may keep its place.
+        self._reading = threading.Lock()
         is_array = not (found.given.is_continuous or isinstance(found.given.data, list))
         self.signals = self._clean_epochs() if is_array else self._clean_lazily()
 
     def finish(self) -> None:
         """Clean every block, for the ledger's sake, without keeping the result."""
         if isinstance(self.signals[0].stacks[0], LazyArray):
-            for record, stack in enumerate(self._signal.stacks):
+            for record, stack in enumerate(self._stacks[0]):
                 for start in range(0, stack.shape[2], self._block_length):
-                    self._removed_in_block(record, stack, start)
+                    self._cleaned_block(record, start)
 
     def warn_if_most_is_gone(self) -> None:
         if (message := self.ledger.losses.complaint()) is not None:
             warnings.warn(message, stacklevel=4)
-
-    def _rows(self) -> list[slice]:
-        """Where the channels of each input lie in what is removed."""
-        return [slice(self._chain.n_channels), slice(self._chain.n_channels, None)]
 
     def _clean_epochs(self) -> list[Signal]:
         """Epochs of one length go through the stages many at a time."""
@@ -66,52 +66,55 @@ class Pass:
         def clean(first: int) -> None:
             epochs = slice(first, first + step)
             samples = np.ascontiguousarray(data[epochs], dtype=float)
-            removed = self._clean(first, 0, Block(Window.whole(samples, self._chain.sfreq)))
-            for result, given, rows in zip(results, self._inputs, self._rows(), strict=False):
-                np.subtract(given.data[epochs], removed[:, rows], out=result[epochs])
+            block = Block(Window.whole(samples, self._chain.sfreq))
+            spare = [each.data[epochs] for each in self._inputs[1:]]
+            for result, cleaned in zip(results, self._clean(first, 0, block, spare), strict=True):
+                result[epochs] = cleaned
 
         list(map_in_threads(clean, range(0, len(data), step), self._n_threads))
         return [given.with_data(data) for given, data in zip(self._inputs, results, strict=True)]
 
     def _clean_lazily(self) -> list[Signal]:
         signals = []
-        for given, rows in zip(self._inputs, self._rows(), strict=False):
+        for number, given in enumerate(self._inputs):
             records = [
                 LazyArray(
-                    partial(self._read, record, source, stack, rows),
+                    partial(self._read, number, record),
                     given.n_channels,
                     range(stack.shape[2]),
                     dtype=precision(stack),
                 )
-                for record, (source, stack) in enumerate(
-                    zip(self._signal.stacks, given.stacks, strict=True)
-                )
+                for record, stack in enumerate(self._stacks[number])
             ]
             signals.append(given.with_data(records[0].T if given.is_continuous else records))
         return signals
 
-    def _read(
-        self, record: int, source: Samples, stack: Samples, rows: slice, start: int, stop: int
-    ) -> np.ndarray:
-        """The times of ``stack``, less those ``rows`` of what is removed from ``source``."""
-        cleaned = np.array(np.asarray(stack[:, :, start:stop])[0], dtype=float, order="C")
+    def _read(self, number: int, record: int, start: int, stop: int) -> np.ndarray:
+        """Some cleaned times of a record of the input with that ``number``, as a new array."""
+        cleaned = np.empty((self._inputs[number].n_channels, stop - start))
         length = self._block_length
         for first in range(start // length * length, stop, length):
             low, high = max(start, first), min(stop, first + length)
-            removed = self._removed_in_block(record, source, first)
-            cleaned[:, low - start : high - start] -= removed[rows, low - first : high - first]
+            taken, placed = slice(low - first, high - first), slice(low - start, high - start)
+            cleaned[:, placed] = self._cleaned_block(record, first)[number][0, :, taken]
         return cleaned
 
-    def _removed_in_block(self, record: int, stack: Samples, start: int) -> np.ndarray:
+    def _cleaned_block(self, record: int, start: int) -> list[np.ndarray]:
         """Blocks are read in order, so further threads clean the next ones meanwhile."""
+
+        def clean(first: int) -> list[np.ndarray]:
+            times = slice(first, first + self._block_length)
+            with self._reading:
+                block = self._take_block(record, self._stacks[0][record], first)
+                spare = [np.asarray(stacks[record][:, :, times]) for stacks in self._stacks[1:]]
+            return self._clean(record, first, block, spare)
+
         if (record, start) not in self._latest:
             self._latest = {}
-            starts = range(start, stack.shape[2], self._block_length)[: self._n_threads]
-            # One thread reads the blocks, since a file's reader may keep its place.
-            blocks = [(record, first, self._take_block(record, stack, first)) for first in starts]
-            removals = map_in_threads(lambda each: self._clean(*each), blocks, self._n_threads)
-            for first, removed in zip(starts, removals, strict=True):
-                self._latest[record, first] = removed[0]
+            n_times = self._stacks[0][record].shape[2]
+            starts = range(start, n_times, self._block_length)[: self._n_threads]
+            blocks = map_in_threads(clean, starts, self._n_threads)
+            self._latest = {(record, first): b for first, b in zip(starts, blocks, strict=True)}
         return self._latest[record, start]
 
     def _take_block(self, record: int, stack: Samples, start: int) -> Block:
@@ -130,15 +133,20 @@ class Pass:
         marked = marked_times(samples[0], spans)
         return Block(window, inside if inside.size else None, marked, named=named)
 
-    def _clean(self, record: int, start: int, block: Block) -> np.ndarray:
-        """What to take from a block's wanted times, whose first is ``start`` in ``record``."""
+    def _clean(
+        self, record: int, start: int, block: Block, spare: list[np.ndarray]
+    ) -> list[np.ndarray]:
+        """A block's wanted times, whose first is ``start`` in ``record``, and the same times of any
+        ``spare`` channels, without their artifacts."""
         chain, window = self._chain, block.window
         removal = clean_block(chain, block)
         if (baseline := self._signal.context.baseline) is not None:
             for artifact in removal.artifacts.by_step.values():
                 _keep_baseline(artifact, ~removal.gaps, baseline)
-        self.ledger.enter(chain, record, start, window.samples[..., window.wanted], removal)
-        return removal.of_steps(chain)
+        given = window.samples[..., window.wanted]
+        self.ledger.enter(chain, record, start, given, removal)
+        parts = np.split(removal.of_steps(chain), [chain.n_channels], axis=1)
+        return [np.subtract(a, b, out=b) for a, b in zip([given, *spare], parts, strict=False)]
 
 
 def _keep_baseline(artifacts: np.ndarray, changed: np.ndarray, baseline: slice) -> None:
