@@ -8,13 +8,17 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage, signal
 from threadpoolctl import threadpool_limits
 
-from ajdc_sklearn import Cleaner, make_mixture
-from ajdc_sklearn._cleaning.blocks import at_lower_rate
+from ajdc_sklearn import BurstRemover, Cleaner, make_mixture
+from ajdc_sklearn._cleaning.arithmetic import quantile
+from ajdc_sklearn._cleaning.blocks import at_lower_rate, some_blocks
+from ajdc_sklearn._cleaning.bursts.local_spectra import LocalSpectra, band_rows
 from ajdc_sklearn._cleaning.decimation import strided_convolution
 from ajdc_sklearn._cleaning.engine import recording
-from ajdc_sklearn._cleaning.engine.drift import interpolate
+from ajdc_sklearn._cleaning.engine.drift import interpolate, without_drift
 from ajdc_sklearn._cleaning.engine.frames import Frames, frame_bins
 from ajdc_sklearn._cleaning.engine.stage import Window
+from ajdc_sklearn._cleaning.mains.narrowband import NarrowWaves
+from ajdc_sklearn._cleaning.sources.gating import learn_gate
 
 from ..truth import assert_close
 
@@ -59,6 +63,75 @@ def test_some_bins_and_frames_are_those_of_the_whole_transform(sfreq):
     assert_close(sum(parts), NOISE[..., 1000:4000])
 
 
+@pytest.mark.parametrize("sfreq", [250, 600.615])
+def test_scattered_frames_are_added_where_they_overlap(sfreq):
+    frames = Frames(Window(NOISE, sfreq, 7, slice(1000, 4000)), frame_bins(sfreq), 4)
+    spectra = frames.analyse(NOISE[..., frames.times])
+    is_chosen = np.random.default_rng(0).random(spectra.shape[2]) < 0.6
+    found = frames.synthesize(spectra[:, :, is_chosen], frames=np.flatnonzero(is_chosen))
+    assert_close(found, frames.synthesize(spectra * is_chosen[:, None]))
+
+
+@pytest.mark.parametrize("share", [0, 0.3, 0.5, 1])
+@pytest.mark.parametrize("n_values", [1, 10, 5003])
+def test_the_quick_quantile_is_numpys(share, n_values):
+    values = NOISE[..., :n_values]
+    assert_close(quantile(values, share), np.quantile(values, share, axis=-1))
+
+
+@pytest.mark.parametrize(("n_blocks", "length"), [(8, 3000), (400, 100)])
+def test_some_blocks_have_the_wanted_length_and_come_from_all_over(n_blocks, length):
+    blocks = list(np.arange(n_blocks * length).reshape(n_blocks, 1, length))
+    times = np.hstack(some_blocks(blocks, 100, 45))[0]
+    assert 4400 < len(times) < 5400
+    assert np.histogram(times, 4, (0, n_blocks * length))[0].min() > 1000
+    assert some_blocks(blocks, 100, 400) is blocks
+
+
+@pytest.mark.parametrize(("sfreq", "margin"), [(250, 0), (1000, 0), (600.615, 150)])
+def test_narrow_waves_give_the_plain_products(sfreq, margin):
+    times, lines = np.arange(round(4 * sfreq))[:, None] / sfreq, np.array([50, 100, 50, 50])
+    waves = np.cos(2 * np.pi * (lines + np.array([2, -2, 0.3, -1])) * times + 1)
+    # A step in the margin is no narrow wave, and is kept all the same.
+    waves[: margin // 2] += 5
+    waves = signal.detrend(waves, axis=0)
+    narrow, samples = NarrowWaves(waves, lines, sfreq, margin), NOISE[..., : len(times)]
+    assert_close(narrow.analyse(samples), samples @ waves, 3e-4)
+    assert np.abs(narrow.analyse(1e4 * (1 + times.T))).max() < 1e-6
+    out = np.zeros((2, 3, len(times) + 9))
+    narrow.synthesize(samples[..., :4], out=out[..., 9:])
+    assert_close(out[..., 9:], samples[..., :4] @ waves.T, 3e-4)
+
+
+def white_gate(sfreq, kinds):
+    noise = np.random.default_rng(0).normal(size=(6, 1, 30_000))
+    blocks, rate = at_lower_rate(list(noise), 1000, sfreq)
+    return learn_gate(blocks, rate, [kinds], np.ones(1, dtype=bool))
+
+
+def test_a_gate_at_a_lower_rate_is_the_one_learned_there():
+    found, truth = white_gate(1000, ["ecg"]).at_lower_rate(250), white_gate(250, ["ecg"])
+    assert found.background[:, :24] == pytest.approx(truth.background[:, :24], rel=0.1)
+    assert found.swing_power == pytest.approx(truth.swing_power, rel=0.1)
+
+
+def test_a_source_that_no_detector_found_has_nearly_the_same_background():
+    rough, exact = (white_gate(250, kinds).background[0, :24] for kinds in ([], ["ecg"]))
+    assert np.median(np.abs(rough / exact - 1)) < 0.15
+
+
+@pytest.mark.parametrize("sfreq", [500, 600.615, 2000])
+def test_the_background_of_bursts_holds_at_the_recorded_rate(sfreq):
+    X = np.random.default_rng(0).normal(size=(round(40 * sfreq), 6)) * 1e-13 * np.arange(1, 7)
+    stage = BurstRemover(sfreq).fit(X)._stage
+    window = Window.whole(X.T[None], sfreq)
+    frames = Frames(window, frame_bins(sfreq), 2)
+    spectra = frames.analyse(without_drift(window, frames.times))
+    for bins, whitener, usual in zip(stage.bins, stage.whiteners, stage.usual, strict=True):
+        power = np.median(LocalSpectra(band_rows(spectra, bins), whitener).power)
+        assert power == pytest.approx(usual[0], rel=0.15)
+
+
 @pytest.fixture(scope="module")
 def noisy():
     X = make_mixture(6, n_channels=10, sfreq=500, duration=70, noise=0.1, random_state=0).X
@@ -86,7 +159,21 @@ def test_threads_share_the_blocks_and_give_the_same_output(noisy, as_epochs, mon
     assert_array_equal(shared.remover_.exclude_, alone.remover_.exclude_)
     assert np.abs(shared.clean(X) - expected).max() < 1e-9
     assert len(workers) > 2
-    assert shared.inspect(X).unrecoverable[0].tolist() == alone.inspect(X).unrecoverable[0].tolist()
+    logs = shared.inspect(X), alone.inspect(X)
+    assert logs[0].unrecoverable[0].tolist() == logs[1].unrecoverable[0].tolist()
+    for name, powers in logs[0].band_power.items():
+        assert_close(powers, logs[1].band_power[name])
+
+
+@pytest.mark.parametrize("sfreq", [600.615, 1000])
+def test_blocks_do_not_change_the_output_at_high_rates(noisy, sfreq, monkeypatch):
+    X = np.vstack([noisy, noisy[::-1], noisy, noisy[::-1]])
+    X += np.sin(2 * np.pi * 50 * np.arange(len(X)) / sfreq)[:, None] * np.arange(10)
+    cleaner = Cleaner(sfreq, bad_channels=[4]).fit(X)
+    assert cleaner.mains_ == 50
+    whole = cleaner.clean(X)
+    monkeypatch.setattr(recording, "_BLOCK_SIZE", 1)
+    assert_close(cleaner.clean(X), whole, 1e-11)
 
 
 def test_a_fit_does_not_depend_on_the_threads_of_blas(noisy):
