@@ -7,7 +7,7 @@ level is the set itself, and only its gradient decides on convergence.
 
 import numpy as np
 
-from ._lbfgs import lbfgs
+from ._lbfgs import lbfgs, rough_lbfgs
 from ._sets import Solution, congruence, diagonals, principal_rotation, weighted_sum, whitener
 
 # For each level, the matrices in a mean and the most steps. A coarser level tells fewer sources
@@ -36,10 +36,14 @@ def coarse_to_fine(
         means, shares = _neighbour_means(matrices, weights, n_merged)
         steps = min(most_steps, max_iter // 2 - n_iter)
         if len(means) >= _FEWEST_MEANS and steps > 0:
-            level = lbfgs(means, shares, _start(unmixing, means, shares, mean), tol, steps)
+            level = rough_lbfgs(means, shares, _start(unmixing, means, shares, mean), tol, steps)
             unmixing, n_iter = level.unmixing, n_iter + level.n_iter
     start = _start(unmixing, matrices, weights, mean)
-    last = lbfgs(matrices, weights, start, tol, max_iter - n_iter)
+    last = rough_lbfgs(matrices, weights, start, tol, max_iter - n_iter)
+    # Rounding has stopped it short, and float64 may get further.
+    if not last.converged and n_iter + last.n_iter < max_iter:
+        n_iter += last.n_iter
+        last = lbfgs(matrices, weights, last.unmixing, tol, max_iter - n_iter)
     return Solution(last.unmixing @ basis, n_iter + last.n_iter, last.converged)
 
 

@@ -61,3 +61,33 @@ class History:
         direction = precondition(gradient - (shares @ self._changes).reshape(gradient.shape))
         corrections = (self._inner * shares - self._changes @ direction.ravel()) @ self._inverse
         return direction + (corrections @ self._steps).reshape(gradient.shape)
+
+
+class LastStep:
+    """A memory of one step s and its change of gradient y, for which two loops are two lines.
+
+    Far from the optimum the curvature changes from step to step, and older pairs do not help.
+    """
+
+    def __init__(self) -> None:
+        self._pair: tuple[np.ndarray, np.ndarray, float] | None = None
+
+    def __bool__(self) -> bool:
+        return self._pair is not None
+
+    def clear(self) -> None:
+        self._pair = None
+
+    def add(self, step: np.ndarray, change: np.ndarray) -> None:
+        if (inner := float(np.vdot(step, change))) > 0:
+            self._pair = step, change, inner
+
+    def direction(
+        self, gradient: np.ndarray, precondition: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        if self._pair is None:
+            return precondition(gradient)
+        step, change, inner = self._pair
+        share = float(np.vdot(step, gradient)) / inner
+        direction = precondition(gradient - share * change)
+        return direction + (share - float(np.vdot(change, direction)) / inner) * step

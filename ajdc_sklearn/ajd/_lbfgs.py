@@ -10,16 +10,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
-from ._history import History
+from ._history import History, LastStep
 from ._sets import Solution
 
 # Two sources with like signatures have a nearly singular block; the floor bounds their step.
-# Far from the optimum the blocks are a poor model, so the floor rises with the gradient.
 _CURVATURE_FLOOR = 0.01
-_DAMPING = 0.3
-# A longer relative step, per source, would mostly be halved.
-_LONGEST_STEP = 0.3
 _MAX_HALVINGS = 12
 # Iterations that lower neither the loss nor the gradient before rounding is taken as the limit.
 _PATIENCE = 10
@@ -29,6 +26,24 @@ _SINGLE_PRECISION_TOL = 1e-5
 _SINGLE_PRECISION_END = 3e-4
 # Below this size the matrix product is too small a part of an iteration for float32 to pay.
 _SINGLE_PRECISION_SIZE = 16
+# SciPy's LU costs half as much as NumPy's. But from this size on it starts threads, which compete
+# with NumPy's where each package brings its own BLAS.
+_THREADED_LU_SIZE = 100
+
+_Memory = History | LastStep
+
+
+class _Pace(NamedTuple):
+    """Far from the optimum the blocks are a poor model, so their floor rises by ``damping`` times
+    the gradient. A relative step over ``longest_step``, per source, would mostly be halved."""
+
+    damping: float
+    longest_step: float
+
+
+_PACE = _Pace(damping=0.3, longest_step=0.3)
+# To a loose tolerance most steps are long. Under a lower limit fewer fail, with less damping.
+_ROUGH_PACE = _Pace(damping=0.15, longest_step=0.2)
 
 
 class _Point(NamedTuple):
@@ -52,8 +67,8 @@ class _Criterion:
     def evaluate(self, unmixing: np.ndarray) -> _Point:
         n = len(unmixing)
         self._buffers.reverse()
-        rows = unmixing.astype(self._row.dtype, copy=False)
-        products = np.matmul(rows, self._row, out=self._buffers[0]).reshape(n, -1, n)
+        unmixing = unmixing.astype(self._row.dtype, copy=False)
+        products = np.matmul(unmixing, self._row, out=self._buffers[0]).reshape(n, -1, n)
         return self._point(unmixing, products)
 
     def halfway(self, start: _Point, end: _Point) -> _Point:
@@ -68,19 +83,26 @@ class _Criterion:
     def derivatives(self, point: _Point) -> tuple[np.ndarray, np.ndarray]:
         """The gradient sum_k w_k D_k,ij / D_k,ii and the curvature sum_k w_k D_k,jj / D_k,ii."""
         ratios = self._weights / point.powers
-        columns = point.unmixing.T.astype(ratios.dtype, copy=False)
-        gradient = (ratios[:, None, :] @ point.products)[:, 0] @ columns
+        gradient = (ratios[:, None, :] @ point.products)[:, 0] @ point.unmixing.T
         gradient.flat[:: len(gradient) + 1] = 0
         return gradient, ratios @ point.powers.T
 
     def _point(self, unmixing: np.ndarray, products: np.ndarray) -> _Point:
-        rows = unmixing.astype(products.dtype, copy=False)
-        powers = (products @ rows[:, :, None])[..., 0]
+        powers = (products @ unmixing[:, :, None])[..., 0]
         loss = np.inf
         if powers.min() > 0:
             log_powers = math.fsum((np.log(powers) @ self._weights).tolist())
-            loss = log_powers / 2 - float(np.linalg.slogdet(unmixing)[1])
+            loss = log_powers / 2 - _log_volume(unmixing)
         return _Point(unmixing, products, powers, loss)
+
+
+def _log_volume(unmixing: np.ndarray) -> float:
+    """log |det B|."""
+    if len(unmixing) >= _THREADED_LU_SIZE:
+        return float(np.linalg.slogdet(unmixing)[1])
+    factorize = lapack.sgetrf if unmixing.dtype == np.float32 else lapack.dgetrf
+    factors, _, is_singular = factorize(unmixing.T)
+    return -math.inf if is_singular else math.fsum(np.log(np.abs(factors.diagonal())).tolist())
 
 
 def _precondition(gradient: np.ndarray, curvature: np.ndarray, floor: float) -> np.ndarray:
@@ -94,20 +116,22 @@ def _precondition(gradient: np.ndarray, curvature: np.ndarray, floor: float) -> 
     return (transposed * np.sqrt(floored / product) * gradient - gradient.T) / (floored - 1)
 
 
-def _direction(gradient: np.ndarray, curvature: np.ndarray, history: History) -> np.ndarray:
+def _direction(
+    gradient: np.ndarray, curvature: np.ndarray, history: _Memory, pace: _Pace
+) -> np.ndarray:
     n = len(gradient)
-    floor = _CURVATURE_FLOOR + _DAMPING * (float(np.vdot(gradient, gradient)) / n) ** 0.5
+    floor = _CURVATURE_FLOOR + pace.damping * (float(np.vdot(gradient, gradient)) / n) ** 0.5
     step = history.direction(gradient, partial(_precondition, curvature=curvature, floor=floor))
     # Z_ij Z_ji does not depend on the scales of the sources.
     size = (float(np.abs(step * step.T).sum()) / n) ** 0.5
-    return step if size <= _LONGEST_STEP else step * (_LONGEST_STEP / size)
+    return step if size <= pace.longest_step else step * (pace.longest_step / size)
 
 
 def _backtrack(
     criterion: _Criterion, start: _Point, direction: np.ndarray
 ) -> tuple[_Point, np.ndarray] | None:
     """Halve the step until the loss does not rise by more than its rounding error."""
-    move = direction @ start.unmixing.astype(direction.dtype, copy=False)
+    move = direction @ start.unmixing
     ceiling = start.loss + criterion.resolution * max(1.0, abs(start.loss))
     point = criterion.evaluate(start.unmixing - move)
     for n_halvings in range(_MAX_HALVINGS):
@@ -118,7 +142,12 @@ def _backtrack(
 
 
 def _descend(
-    criterion: _Criterion, unmixing: np.ndarray, history: History, tol: float, max_iter: int
+    criterion: _Criterion,
+    unmixing: np.ndarray,
+    history: _Memory,
+    tol: float,
+    max_iter: int,
+    pace: _Pace = _PACE,
 ) -> Solution:
     """Iterate until the gradient is below ``tol``, or rounding error stops the progress."""
     point = criterion.evaluate(unmixing)
@@ -128,7 +157,7 @@ def _descend(
     size = smallest = float(np.abs(gradient).max())
     n_iter = n_idle = 0
     while size > tol and n_iter < max_iter and n_idle < _PATIENCE:
-        found = _backtrack(criterion, point, _direction(gradient, curvature, history))
+        found = _backtrack(criterion, point, _direction(gradient, curvature, history, pace))
         if found is None:
             if not history:
                 break
@@ -143,11 +172,19 @@ def _descend(
         n_idle = 0 if gain > criterion.resolution or size < smallest else n_idle + 1
         smallest = size if gain > criterion.resolution else min(smallest, size)
         n_iter += 1
-    return Solution(point.unmixing, n_iter, size <= tol)
+    return Solution(point.unmixing.astype(float, copy=False), n_iter, size <= tol)
 
 
 def ends_in_single(n_sources: int, tol: float) -> bool:
     return n_sources >= _SINGLE_PRECISION_SIZE and tol >= _SINGLE_PRECISION_END
+
+
+def rough_lbfgs(
+    matrices: np.ndarray, weights: np.ndarray, init: np.ndarray, tol: float, max_iter: int
+) -> Solution:
+    """:func:`lbfgs` for a loose tolerance, in float32 and with a memory of one step."""
+    criterion = _Criterion(matrices, weights, np.float32)
+    return _descend(criterion, init, LastStep(), tol, max_iter, _ROUGH_PACE)
 
 
 def lbfgs(

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from ajdc_sklearn import amari_index, joint_diagonalize
-from ajdc_sklearn.ajd import _lbfgs
+from ajdc_sklearn.ajd import _coarse_to_fine, _lbfgs
 from ajdc_sklearn.ajd._diagonalize import descend
+from ajdc_sklearn.ajd._history import LastStep
+from ajdc_sklearn.ajd._sets import Solution
 
 from ..truth import assert_close
 
@@ -63,3 +65,37 @@ def test_a_halved_step_has_the_products_and_the_loss_of_its_point():
     powers = np.einsum("kii->ki", unmixing @ matrices @ unmixing.T)
     assert_close(point.products.swapaxes(0, 1), unmixing @ matrices)
     assert_close(point.loss, np.log(powers).sum() / 16 - np.linalg.slogdet(unmixing)[1])
+
+
+def test_a_memory_of_one_step_is_the_bfgs_update_by_the_last_convex_pair():
+    step, noise, gradient = np.random.default_rng(0).normal(size=(3, 4, 4))
+    change, scales = step + 0.1 * noise, np.arange(1.0, 17).reshape(4, 4)
+    memory = LastStep()
+    for pair in (noise, noise), (step, change), (step, -step):
+        memory.add(*pair)
+    s, y = step.ravel(), change.ravel()
+    projector = np.eye(16) - np.outer(s, y) / (s @ y)
+    inverse_hessian = projector * scales.ravel() @ projector.T + np.outer(s, s) / (s @ y)
+    direction = memory.direction(gradient, lambda g: scales * g)
+    assert_close(direction.ravel(), inverse_hessian @ gradient.ravel())
+    memory.clear()
+    assert_close(memory.direction(gradient, lambda g: scales * g), scales * gradient)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("n", [3, 99, 100])
+def test_the_log_volume_is_that_of_the_singular_values(n, dtype):
+    left, right = np.linalg.qr(np.random.default_rng(0).normal(size=(2, n, n)))[0]
+    values = np.geomspace(1, 50, n)
+    unmixing = (left * values @ right).astype(dtype)
+    assert_close(_lbfgs._log_volume(unmixing), np.log(values).sum(), 1e-5)
+    unmixing[0] = 0
+    assert _lbfgs._log_volume(unmixing) == -np.inf
+
+
+def test_a_stall_in_float32_is_not_the_end(monkeypatch):
+    monkeypatch.setattr(_coarse_to_fine, "rough_lbfgs", lambda *a: Solution(a[2], 0, False))
+    matrices, mixing = sample_covariances(16, 41)
+    result = joint_diagonalize(matrices, tol=1e-3)
+    assert result.converged
+    assert amari_index(result.unmixing @ mixing) < 0.05
