@@ -13,14 +13,15 @@ import numpy as np
 from scipy import linalg
 
 from .._signal.context import same_span
-from .._signal.probing import probe
+from .._signal.probing import FEWEST_SAMPLES, probe
 from .._signal.signal import Signal
 
-_FEWEST_SAMPLES = 16
 # Under this share of its expected power a channel is flat: filters leave rounding error in one.
 _FLAT = 1e-12
 # The power of the channels' mean over that of a channel, with and without an average reference.
 _AVERAGED, _NOT_AVERAGED = 1e-4, 1e-3
+# A ratio of powers from the fewest samples is hardly ever off by this factor.
+_MARGIN = 10
 # The variance, on channels of unit power, that stands for a direction which the fit lacked.
 _FLOOR = 1e-9
 # A direction is missing if it holds under the first share of a channel's power, and under the
@@ -96,45 +97,57 @@ def probe_covariance(signal: Signal) -> np.ndarray:
     samples = probe(signal, probe_size(signal.n_channels))
     with np.errstate(over="ignore", invalid="ignore"):
         covariance = samples @ samples.T / max(samples.shape[1], 1)
-    usable = samples.shape[1] >= _FEWEST_SAMPLES and np.isfinite(covariance).all()
+    usable = samples.shape[1] >= FEWEST_SAMPLES and np.isfinite(covariance).all()
     return covariance if usable else np.zeros_like(covariance)
 
 
-class _Expected(NamedTuple):
-    """What :func:`shows_no_change` needs of a fit. ``gains`` scale live channels to unit power."""
+# A product with ones is the quickest sum of a few values.
+_ones = lru_cache(maxsize=16)(np.ones)
 
-    live: np.ndarray
+
+class _Expected(NamedTuple):
+    """What :func:`shows_no_change` needs of a fit. ``gains`` scale live channels to unit power,
+    and ``summing`` adds up the EEG. A slice stands for all channels, and copies nothing."""
+
+    live: np.ndarray | slice
     gains: np.ndarray
-    eeg: np.ndarray
+    eeg: np.ndarray | slice
+    summing: np.ndarray
     common_mode: float
 
 
 @lru_cache(maxsize=16)
 def _expected(fit: Footprint) -> _Expected:
+    def rows(mask: np.ndarray) -> np.ndarray | slice:
+        return slice(None) if mask.all() else np.flatnonzero(mask)
+
     power = np.minimum(np.diag(fit.probed), np.diag(fit.covariance))
     eeg = np.ones(len(power), dtype=bool) if fit.types is None else np.array(fit.types) == "eeg"
-    live = np.flatnonzero(power > 0)
-    return _Expected(live, 1 / power[live], eeg, _common_mode(fit.probed, eeg))
+    live, common_mode = rows(power > 0), _common_mode(fit.probed, eeg)
+    return _Expected(live, 1 / power[live], rows(eeg), eeg.astype(float), common_mode)
 
 
 def shows_no_change(fit: Footprint, samples: np.ndarray) -> bool:
-    """Whether :func:`find_difference` is sure to find nothing in a signal that states nothing.
+    """Whether a signal that states nothing is far from all that :func:`find_difference` finds.
 
-    ``samples`` are its probe. The power of each channel and of their mean suffices to rule out a
-    flat channel, a revived one and another reference, and costs far less than a covariance.
+    ``samples`` are its probe, or a glance. The power of each channel and of their mean suffices
+    to rule out a flat channel, a revived one and another reference, and costs far less than a
+    covariance. Each of those holds at every sample, so it shows in a glance too.
     """
-    if samples.shape[1] < _FEWEST_SAMPLES:
+    if samples.shape[1] < FEWEST_SAMPLES:
         return True
-    live, gains, eeg, common_mode = _expected(fit)
-    power = np.einsum("ct,ct->c", samples, samples)
-    if not len(live) or np.count_nonzero(power) != len(live):
+    live, gains, eeg, summing, fitted_mode = _expected(fit)
+    power = (samples * samples).dot(_ones(samples.shape[1]))
+    if not len(gains) or np.count_nonzero(power) != len(gains):
         return False
     ratios = power[live] * gains
     ratios.sort()  # A NaN goes last.
-    if not ratios[0] > _FLAT * ratios[-1]:
+    if not ratios[0] > _MARGIN * _FLAT * ratios[-1]:
         return False
-    total = eeg @ samples
-    return not _one_is_averaged(common_mode, _over_median_channel(total @ total, power[eeg]))
+    total = summing.dot(samples)
+    mode = _over_median_channel(total.dot(total), power[eeg])
+    nearer_a_change = mode * _MARGIN if fitted_mode < _AVERAGED else mode / _MARGIN
+    return not _one_is_averaged(fitted_mode, nearer_a_change)
 
 
 def find_difference(fit: Footprint, signal: Signal, probed: np.ndarray) -> Difference | None:
@@ -217,7 +230,9 @@ def _common_mode(covariance: np.ndarray, eeg: np.ndarray) -> float:
 
 def _over_median_channel(power_of_sum: float, powers: np.ndarray) -> float:
     n_channels = len(powers)
-    median = sorted(powers.tolist())[n_channels // 2] if n_channels >= 3 else 0
+    ordered = powers.copy()
+    ordered.sort()
+    median = float(ordered[n_channels // 2]) if n_channels >= 3 else 0
     return float(power_of_sum) / n_channels**2 / median if median else np.inf
 
 
@@ -231,7 +246,7 @@ def _is_rich(fit: Footprint, probed: np.ndarray) -> bool:
     """Whether this is a recording, rather than a test signal made of a source or two."""
     scales = np.outer(fit.scales, fit.scales)
     old, new = (np.linalg.matrix_rank(c / scales, hermitian=True) for c in (fit.covariance, probed))
-    return bool(new > min(old / 2, _FEWEST_SAMPLES / 2))
+    return bool(new > min(old / 2, FEWEST_SAMPLES / 2))
 
 
 def _describe(channels: np.ndarray, names: Sequence[str] | None, state: str) -> list[str]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._signal.probing import BLOCK_SAMPLES, probe, probe_block
+from .._signal.probing import BLOCK_SAMPLES, glance, probe
 from .._signal.signal import Signal
 from .._types import Estimator
 from .footprint import (
@@ -141,11 +141,11 @@ def project_short_record(fit: Footprint, filters: np.ndarray, X: np.ndarray) -> 
     if n_channels != filters.shape[1] or not 0 < n_times <= BLOCK_SAMPLES:
         return None
     with np.errstate(over="ignore", invalid="ignore"):
-        if not shows_no_change(fit, probe_block(record, probe_size(n_channels))):
+        if not shows_no_change(fit, glance(record)):
             return None
         outputs = filters.astype(X.dtype, copy=False) @ record
         # A NaN or infinity in any channel reaches every row, so one row tells.
-        if not math.isfinite(outputs[0] @ outputs[0]):
+        if not math.isfinite(outputs[0].dot(outputs[0])):
             return None
     return outputs.T if X.ndim == 2 else outputs[None]
 

@@ -1,7 +1,7 @@
 """A few samples from all over a signal, for checks that must cost next to nothing."""
 
 from bisect import bisect
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import accumulate
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from .signal import Signal
 
 BLOCK_SAMPLES = 1024
+# Fewer samples than this tell nothing of how a signal was recorded.
+FEWEST_SAMPLES = 16
 
 
 def probe_blocks(signal: Signal, n_blocks: int = 8) -> list[np.ndarray]:
@@ -33,15 +35,17 @@ def probe(signal: Signal, n_samples: int, n_blocks: int = 8) -> np.ndarray:
     found, blocks = probe_blocks(signal, n_blocks), []
     with np.errstate(invalid="ignore", over="ignore"):
         for block in found:
-            block = probe_block(block, n_samples, len(found))
+            block = detrended(block[:, :: max(1, block.shape[1] * len(found) // n_samples)])
             # The line spreads a NaN or an infinity over its channel, so one sample tells.
             blocks.append(block if np.isfinite(block[:, 0]).all() else np.zeros(block.shape))
     return blocks[0] if len(blocks) == 1 else np.hstack([np.empty((signal.n_channels, 0)), *blocks])
 
 
-def probe_block(block: np.ndarray, n_samples: int, n_blocks: int = 1) -> np.ndarray:
-    """What one of ``n_blocks`` blocks adds to a probe of about ``n_samples`` samples."""
-    return detrended(block[:, :: max(1, block.shape[1] * n_blocks // n_samples)])
+def glance(record: np.ndarray) -> np.ndarray:
+    """The smallest probe of a record ``(n_channels, n_times)``: evenly spaced samples, as by
+    :func:`detrended`, which for so few is one product."""
+    block = record[:, :: record.shape[1] // FEWEST_SAMPLES or 1].astype(np.float64, copy=False)
+    return (block - block[:, :1]).dot(_line_remover(block.shape[1]))
 
 
 def detrended(block: np.ndarray) -> np.ndarray:
@@ -58,3 +62,9 @@ def line_basis(n_times: int) -> np.ndarray:
     """A constant and a ramp, as orthonormal rows."""
     ramp = np.arange(n_times) - (n_times - 1) / 2
     return np.array([np.full(n_times, n_times**-0.5), ramp / max(float(ramp @ ramp), 0.5) ** 0.5])
+
+
+@cache
+def _line_remover(n_times: int) -> np.ndarray:
+    line = line_basis(n_times)
+    return np.eye(n_times) - line.T @ line

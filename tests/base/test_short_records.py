@@ -39,6 +39,23 @@ def test_the_warnings_are_those_of_the_full_comparison(mixture, monkeypatch, in_
     assert any(found)
 
 
+@pytest.mark.parametrize("averaged_in_fit", [False, True])
+def test_a_reference_near_the_threshold_is_judged_on_the_whole_probe(
+    mixture, monkeypatch, averaged_in_fit
+):
+    def keeping(share, X):
+        return X - (1 - share) * X.mean(axis=1, keepdims=True)
+
+    ajdc = AJDC(128).fit(keeping(0 if averaged_in_fit else 1, mixture.X))
+    shares = np.geomspace(3e-3, 0.3, 40)
+    epochs = [keeping(share, X) for share in shares for X in np.split(mixture.X[:1280], 5)]
+    found = [said(ajdc, epoch) for epoch in epochs]
+    monkeypatch.setattr(matching, "shows_no_change", lambda *_: False)
+    assert found == [said(ajdc, epoch) for epoch in epochs]
+    assert any(found)
+    assert not all(found)
+
+
 @pytest.mark.parametrize("change", ["none", "average reference", "flat channel"])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_an_epoch_like_the_fit_needs_no_signal_and_no_covariance(
