@@ -154,7 +154,7 @@ class AJDCUnmixer(Separator):
         samples. The more sources, the further the largest of them lies above the usual one."""
         if self.tol != "auto" or self.solver != "lbfgs":
             return plain_tolerance(self.tol)
-        n_signatures = len(set(members.signature))
+        n_signatures = len(set(members.signature.tolist()))
         error = (n_signatures / max(members.n_samples.sum(), 1)) ** 0.5
         loosest = np.clip(_LOOSEST_SUM / n_sources, *_LOOSEST_RANGE)
         # With one signature the criterion is flatter, and a small gradient lies further out.

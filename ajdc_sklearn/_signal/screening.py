@@ -100,6 +100,8 @@ def _joined(tables: list[np.ndarray]) -> np.ndarray:
 def _geometric_mean(ranges: np.ndarray) -> np.ndarray:
     """Of each channel's ranges above zero. It is as robust here as a median, and much quicker."""
     moving = ranges > 0
+    if moving.all():
+        return np.exp(np.log(ranges).mean(axis=0))
     logs = np.log(np.where(moving, ranges, 1))
     return np.exp(logs.sum(axis=0) / np.maximum(moving.sum(axis=0), 1))
 
@@ -149,10 +151,11 @@ def _by_block(function: np.ufunc, samples: np.ndarray, size: int) -> np.ndarray:
         return function.reduceat(samples, np.arange(0, samples.shape[2], size), axis=2)
     if size % 8 or not samples.swapaxes(1, 2).flags.c_contiguous:
         return function.reduce(samples.reshape(*samples.shape[:2], -1, size), axis=3)
-    # NumPy's inner loop runs over eight samples of all the channels.
+    # NumPy's inner loop runs over eight samples of all the channels, and then over all blocks.
     n_records, n = samples.shape[:2]
     wide = function.reduce(samples.swapaxes(1, 2).reshape(n_records, -1, size // 8, 8 * n), axis=2)
-    return function.reduce(wide.reshape(n_records, -1, 8, n), axis=2).swapaxes(1, 2)
+    eighths = wide.reshape(n_records, -1, 8, n).transpose(2, 0, 1, 3).copy()
+    return function.reduce(eighths, axis=0).swapaxes(1, 2)
 
 
 def _rare_peaks(excess: np.ndarray) -> np.ndarray:

@@ -172,16 +172,20 @@ def _by_folding(
     samples: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    segments = _windows(np.ascontiguousarray(samples), segmenter.length, segmenter.hop)
+    # A row holds one sample of all segments and channels, which makes each product one large one.
+    # In ``out`` these lie side by side already, so ``parts`` is a view.
+    windows = _windows(np.ascontiguousarray(samples), segmenter.length, segmenter.hop)
+    segments = windows.transpose(2, 0, 1, 3).reshape(segmenter.length, -1)
+    parts = out.transpose(2, 0, 1, 3).reshape(out.shape[2], -1)
     half = segmenter.length // 2
-    early, late = segments[:, :, 1 : half + 1], segments[:, :, ::-1][:, :, :half]
-    folded = np.empty((*segments.shape[:2], cosines.shape[1], samples.shape[2]), samples.dtype)
-    np.matmul(ramp, segments, out=folded[:, :, : len(ramp)])
-    folded[:, :, len(ramp)] = segments[:, :, 0]
-    np.add(early, late, out=folded[:, :, -half:])
-    np.matmul(cosines, folded, out=out[:, :, 0::2])
-    np.subtract(early, late, out=folded[:, :, -half:])
-    np.matmul(sines, folded, out=out[:, :, 1::2])
+    early, late = segments[1 : half + 1], segments[::-1][:half]
+    folded = np.empty((cosines.shape[1], segments.shape[1]), samples.dtype)
+    np.matmul(ramp, segments, out=folded[: len(ramp)])
+    folded[len(ramp)] = segments[0]
+    np.add(early, late, out=folded[-half:])
+    np.matmul(cosines, folded, out=parts[0::2])
+    np.subtract(early, late, out=folded[-half:])
+    np.matmul(sines, folded, out=parts[1::2])
 
 
 def _two_stages(

@@ -122,12 +122,18 @@ def _k_means(points: np.ndarray, n_clusters: int) -> np.ndarray:
     intervals, such as blinks, clusters of their own.
     """
     points = points - points.mean(axis=0)
-    norms, doubled = np.einsum("ij,ij->i", points, points), -2 * points
+    norms, ones = np.einsum("ij,ij->i", points, points), np.ones(len(points))
+    doubled = -2 * points
+    # |x - s|^2 = (-2 x, |x|^2, 1) . (s, 1, |s|^2), which is one product for each seed.
+    as_point, as_seed = (
+        np.column_stack([doubled, norms, ones]),
+        np.column_stack([points, ones, norms]),
+    )
     distances = norms.copy()
     seeds = []
     for _ in range(n_clusters):
-        seeds.append(seed := int(distances.argmax()))
-        np.minimum(distances, norms + doubled @ points[seed] + norms[seed], out=distances)
+        seeds.append(seed := distances.argmax())
+        np.minimum(distances, as_point.dot(as_seed[seed]), out=distances)
     centres, labels = points[seeds], np.empty(0, dtype=int)
     for _ in range(_LLOYD_ITERATIONS):
         nearest = (np.einsum("ij,ij->i", centres, centres) + doubled @ centres.T).argmin(axis=1)

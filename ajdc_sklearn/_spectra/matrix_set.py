@@ -56,7 +56,7 @@ class DiagonalizationSet:
         is_time = self.signature == "time"
         edges = self.band[is_time]
         bands = np.unique(edges[:, 0] + 1j * edges[:, 1], return_inverse=True)[1]
-        shares = (bands == np.unique(bands)[:, None]) * self.n_segments[is_time]
+        shares = (bands == np.arange(bands.max(initial=-1) + 1)[:, None]) * self.n_segments[is_time]
         return bands, shares / shares.sum(axis=1, keepdims=True)
 
 

@@ -76,14 +76,18 @@ def _grid_step(gaps: np.ndarray, error: np.ndarray | float = 0) -> np.ndarray:
 
     ``gaps`` are those between its sorted values, and up to the ``error`` they count as none.
     """
-    gaps = np.where(gaps > error, gaps, 0)
-    step = np.where(gaps > 0, gaps, np.inf).min(axis=1, keepdims=True, initial=np.inf)
+    counted = gaps > error
+    step = np.where(counted, gaps, np.inf).min(axis=1, keepdims=True, initial=np.inf)
     multiples = gaps / step
-    on_grid = np.abs(multiples - np.round(multiples)).sum(axis=1) < 0.02 * gaps.shape[1]
+    multiples *= counted
+    nearest = np.rint(multiples)
+    on_grid = np.abs(multiples - nearest).sum(axis=1) < 0.02 * gaps.shape[1]
+    if not on_grid.any():
+        return np.zeros(len(gaps))
     # The values of a steep drift are evenly spaced too, but none is repeated and none skipped.
-    on_grid &= (np.round(multiples) != 1).any(axis=1)
+    on_grid &= (nearest != 1).any(axis=1)
     # Few distinct values mark a trigger or a switched signal, not a rounded one.
-    return np.where(on_grid & ((gaps > 0).sum(axis=1) >= 16), step[:, 0], 0.0)
+    return np.where(on_grid & (counted.sum(axis=1) >= 16), step[:, 0], 0.0)
 
 
 def _float_step(values: np.ndarray) -> np.ndarray:

@@ -15,9 +15,11 @@ from .fourier import Segmenter, Trend
 from .threads import count_threads, map_in_threads
 
 # Values in the segments of one piece, which is transformed at once and should stay in cache.
-_PIECE_SIZE = 2**17
+_PIECE_SIZE = 2**18
 # Coefficients of one chunk, whose products are taken at once by one thread.
 _CHUNK_SIZE = 2**19
+# Coefficients that are converted to float64 at once, and are still in cache for their products.
+_BATCH_SIZE = 2**16
 # Coefficients up to this many bytes are kept for a second pass; more are computed again.
 _KEEP_BYTES = 48 * 2**20
 
@@ -119,12 +121,12 @@ class Segments:
             if not uniform:
                 coefficients = coefficients * factors[numbers, None]
             if len(present) == 1:
-                return [(present[0], multiply(coefficients.astype(float, copy=False), bins))]
+                return [(present[0], multiply(coefficients, bins))]
             if whole_band:
                 return _whole_band_products(coefficients, here, present, sizes)
             members = np.split(np.argsort(here, kind="stable"), np.cumsum(sizes)[:-1])
             return [
-                (cell, multiply(coefficients.take(own, axis=2).astype(float, copy=False), bins))
+                (cell, multiply(coefficients.take(own, axis=2), bins))
                 for cell, own in zip(present, members, strict=True)
             ]
 
@@ -215,13 +217,19 @@ def _segment_means(values: Any, segmenter: Segmenter) -> np.ndarray:
 
 
 def _products(coefficients: np.ndarray, bins: np.ndarray | None) -> np.ndarray:
-    """Z^T Z over all segments, for each bin or for each range of bins."""
-    n_channels = coefficients.shape[3]
-    if bins is None:
-        rows = coefficients.reshape(len(coefficients), -1, n_channels)
-        return rows.swapaxes(1, 2) @ rows
-    bands = (coefficients[start:stop].reshape(-1, n_channels) for start, stop in bins)
-    return np.stack([rows.T @ rows for rows in bands])
+    """Z^T Z in float64 over all segments, for each bin or for each range of bins."""
+    n_bins, _, _, n_channels = coefficients.shape
+    if bins is not None:
+        coefficients = coefficients.astype(float, copy=False)
+        bands = (coefficients[start:stop].reshape(-1, n_channels) for start, stop in bins)
+        return np.stack([rows.T @ rows for rows in bands])
+    products = np.empty((n_bins, n_channels, n_channels))
+    step = max(1, _BATCH_SIZE // coefficients[0].size)
+    for start in range(0, n_bins, step):
+        batch = coefficients[start : start + step].astype(float, copy=False)
+        rows = batch.reshape(len(batch), -1, n_channels)
+        np.matmul(rows.swapaxes(1, 2), rows, out=products[start : start + step])
+    return products
 
 
 def _whole_band_products(
@@ -229,22 +237,28 @@ def _whole_band_products(
 ) -> list[tuple[Any, np.ndarray]]:
     """Z^T Z over all bins, for the cells that are ``present``, of ``sizes`` segments each.
 
-    Each product comes with its cell, or a stack of them with a slice of cells.
+    The stack of products comes with the index of its cells.
     """
     n_channels = coefficients.shape[3]
     by_segment = coefficients.reshape(-1, len(cells), n_channels).swapaxes(0, 1)
     if (np.diff(cells) < 0).any():
         by_segment = by_segment[np.argsort(cells, kind="stable")]
     by_segment = by_segment.astype(float, order="C", copy=False)
-    if (sizes == sizes[0]).all() and present[-1] - present[0] == len(present) - 1:
+    adjacent = present[-1] - present[0] == len(present) - 1
+    which = slice(present[0], present[-1] + 1) if adjacent else present
+    if (sizes == sizes[0]).all():
         stack = by_segment.reshape(len(present), 1, -1, n_channels)
-        return [(slice(present[0], present[-1] + 1), stack.swapaxes(2, 3) @ stack)]
-    edges = [0, *np.cumsum(sizes).tolist()]
-    parts = (by_segment[start:stop].reshape(-1, n_channels) for start, stop in pairwise(edges))
-    return [(cell, rows.T @ rows) for cell, rows in zip(present.tolist(), parts, strict=True)]
+        return [(which, stack.swapaxes(2, 3) @ stack)]
+    products = np.empty((len(present), 1, n_channels, n_channels))
+    rows, edges = by_segment.reshape(-1, n_channels), np.cumsum(sizes) * by_segment.shape[1]
+    for product, (start, stop) in zip(products, pairwise([0, *edges.tolist()]), strict=True):
+        own = rows[start:stop]
+        own.T.dot(own, out=product[0])
+    return [(which, products)]
 
 
 def _cross_products(coefficients: np.ndarray, bins: np.ndarray | None) -> np.ndarray:
     """Z^H Z for each bin: the cospectrum plus i times the quadrature spectrum."""
+    coefficients = coefficients.astype(float, copy=False)
     mixed = coefficients[:, 0].swapaxes(1, 2) @ coefficients[:, 1]
     return _products(coefficients, bins) + 1j * (mixed - mixed.swapaxes(1, 2))

@@ -5,6 +5,7 @@ import pytest
 
 from ajdc_sklearn import CospectraTransformer
 from ajdc_sklearn._spectra import coefficients
+from ajdc_sklearn._spectra import segments as segments_module
 from ajdc_sklearn._spectra.conditions import Stretch
 from ajdc_sklearn._spectra.fourier import make_segmenter
 from ajdc_sklearn._spectra.segments import Segments
@@ -48,6 +49,22 @@ def test_each_way_matches_scipy(
     for record, found in zip(X, segments.pool(segments.record, cross=True)[0], strict=True):
         freqs, expected = scipy_cross_spectra(record, sfreq, **welch)
         assert_close(found, expected[freqs <= fmax], tolerance)
+
+
+@pytest.mark.parametrize("bins", [None, np.array([[0, 40]])])
+@pytest.mark.parametrize("cells", [[0, 1, 2, 3], [2, 0, 2, 1], [0, 2, 1, 1], [0, 0, 0, 1]])
+def test_cells_that_span_chunks_and_batches_match_scipy(monkeypatch, cells, bins):
+    """A chunk holds two records, whose cells may be the same, adjacent or apart."""
+    monkeypatch.setattr(segments_module, "_CHUNK_SIZE", 1)
+    monkeypatch.setattr(segments_module, "_BATCH_SIZE", 600)
+    X = np.random.default_rng(0).normal(size=(4, 3, 16 * 160))
+    stretch = Stretch(X, np.zeros(4, dtype=int))
+    segments = Segments([stretch], make_segmenter(160, 160, 160, "hann", 1, 40))
+    found = segments.pool(np.array(cells)[segments.record], bins)[0]
+    welch = {"nperseg": 160, "noverlap": 0, "detrend": "linear"}
+    spectra = np.array([scipy_cross_spectra(record, 160, **welch)[1][1:41].real for record in X])
+    spectra = spectra if bins is None else spectra.sum(axis=1, keepdims=True)
+    assert_close(found, [spectra[np.equal(cells, cell)].mean(axis=0) for cell in np.unique(cells)])
 
 
 def test_a_segment_of_two_samples_keeps_its_slope():
