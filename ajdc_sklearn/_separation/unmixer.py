@@ -158,7 +158,7 @@ class AJDCUnmixer(Separator):
         error = (n_signatures / max(members.n_samples.sum(), 1)) ** 0.5
         loosest = np.clip(_LOOSEST_SUM / n_sources, *_LOOSEST_RANGE)
         # With one signature the criterion is flatter, and a small gradient lies further out.
-        return float(np.clip(n_signatures * (n_sources / 64) ** 2 * error, _TIGHTEST_AUTO, loosest))
+        return float(np.clip(n_signatures * n_sources / 64 * error, _TIGHTEST_AUTO, loosest))
 
     def __sklearn_tags__(self) -> Tags:
         return tag_cospectra_input(super().__sklearn_tags__())
