@@ -127,9 +127,11 @@ def test_the_background_of_bursts_holds_at_the_recorded_rate(sfreq):
     window = Window.whole(X.T[None], sfreq)
     frames = Frames(window, frame_bins(sfreq), 2)
     spectra = frames.analyse(without_drift(window, frames.times))
-    for bins, whitener, usual in zip(stage.bins, stage.whiteners, stage.usual, strict=True):
-        power = np.median(LocalSpectra(band_rows(spectra, bins), whitener).power)
-        assert power == pytest.approx(usual[0], rel=0.15)
+    bands = zip(stage.bins, stage.whiteners, strict=True)
+    powers = np.vstack([LocalSpectra(band_rows(spectra, bins), w).power for bins, w in bands])
+    loudness = np.log(powers[: stage.n_judged]).sum(axis=0)
+    quiet = powers[:, loudness < np.quantile(loudness, 0.6)]
+    assert np.median(quiet, axis=1) == pytest.approx(stage.usual[:, 0], rel=0.07)
 
 
 @pytest.fixture(scope="module")
