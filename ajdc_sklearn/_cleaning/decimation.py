@@ -24,10 +24,9 @@ def strided_convolution(samples: np.ndarray, kernel: np.ndarray, step: int) -> n
     for first in range(0, result.shape[-1], _CHUNK):
         count = min(_CHUNK, result.shape[-1] - first)
         start, stop = first * step - half, (first + count - 1) * step + half + 1
-        if start >= 0 and stop <= n_times:
-            piece = samples[..., start:stop]
-        else:
-            piece = samples.take(np.arange(start, stop), axis=-1, mode="clip")
+        piece = samples[..., max(start, 0) : stop]
+        if start < 0 or stop > n_times:
+            piece = piece.take(np.arange(start, stop) - max(start, 0), axis=-1, mode="clip")
         np.matmul(piece, matrix[: stop - start, :count], out=result[..., first : first + count])
     return result
 

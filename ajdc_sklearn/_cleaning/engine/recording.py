@@ -16,8 +16,9 @@ from .chain import Chain
 from .ledger import Ledger
 from .stage import Window
 
-# The values in a block, unless that is shorter than the seconds: its margins are read twice.
-_BLOCK_SIZE, _SHORTEST_BLOCK_SECONDS = 2**23, 30
+# The values in a block. Its margins are read twice, so it grows up to twofold to be as long as they
+# are, and is never shorter than the seconds.
+_BLOCK_SIZE, _SHORTEST_BLOCK_SECONDS = 2**22, 30
 
 
 class Pass:
@@ -30,7 +31,9 @@ class Pass:
     def __init__(self, chain: Chain, found: Match, ledger: Ledger, n_threads: int) -> None:
         self._chain, self._signal, self.ledger = chain, found.given, ledger
         self._inputs = [found.given] + ([] if found.spare is None else [found.spare])
-        size = max(_BLOCK_SIZE / chain.n_channels, _SHORTEST_BLOCK_SECONDS * chain.sfreq)
+        usual = _BLOCK_SIZE / chain.n_channels
+        size = np.clip(2 * block_reach(chain), usual, 2 * usual)
+        size = max(size, _SHORTEST_BLOCK_SECONDS * chain.sfreq)
         if found.given.context.baseline is not None:
             size = max(size, found.given.lengths.max())
         # A recording is cut into an even number of like blocks, so that two threads share it well.
