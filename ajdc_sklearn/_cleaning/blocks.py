@@ -16,8 +16,6 @@ from .threads import in_threads
 
 # A block holds many blinks and a slow drift, and an excerpt holds blocks from all over a recording.
 BLOCK_SECONDS = 30
-# A part of a block that is this long still tells a drift from an artifact.
-_SHORTEST_PART_SECONDS = 5
 # The values in a stack. Larger ones no longer fit the processor's cache.
 _STACK_SIZE = 2**18
 # This rate in hertz holds all of the EEG, and enough of the muscle to recognize it.
@@ -84,19 +82,6 @@ def map_stacks(
 ) -> list[np.ndarray]:
     """Apply a function of ``(n_blocks, n_channels, n_times)``, and give its result by block."""
     return unstack(in_threads(function, equal_stacks(blocks)))
-
-
-def some_blocks(blocks: list[np.ndarray], sfreq: float, seconds: float) -> list[np.ndarray]:
-    """About ``seconds`` in all, or else everything: the middle part of blocks spread evenly."""
-    share = seconds * sfreq / sum(block.shape[1] for block in blocks)
-    if share >= 1:
-        return blocks
-    # Where the blocks are short, such as epochs, some are taken whole.
-    least = round(_SHORTEST_PART_SECONDS * sfreq)
-    lengths = [min(b.shape[1], max(least, round(share * b.shape[1]))) for b in blocks]
-    step = max(1, int(sum(lengths) / (seconds * sfreq)))
-    middles = [b[:, (b.shape[1] - n) // 2 :][:, :n] for b, n in zip(blocks, lengths, strict=True)]
-    return middles[::step]
 
 
 def at_lower_rate(

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from ajdc_sklearn import BurstRemover, Cleaner, make_mixture
 from ajdc_sklearn._cleaning.arithmetic import quantile
-from ajdc_sklearn._cleaning.blocks import at_lower_rate, some_blocks
+from ajdc_sklearn._cleaning.blocks import at_lower_rate
 from ajdc_sklearn._cleaning.bursts.local_spectra import LocalSpectra, band_rows
 from ajdc_sklearn._cleaning.decimation import strided_convolution
 from ajdc_sklearn._cleaning.engine import recording
@@ -79,15 +79,6 @@ def test_the_quick_quantile_is_numpys(share, n_values):
     assert_close(quantile(values, share), np.quantile(values, share, axis=-1))
 
 
-@pytest.mark.parametrize(("n_blocks", "length"), [(8, 3000), (400, 100)])
-def test_some_blocks_have_the_wanted_length_and_come_from_all_over(n_blocks, length):
-    blocks = list(np.arange(n_blocks * length).reshape(n_blocks, 1, length))
-    times = np.hstack(some_blocks(blocks, 100, 45))[0]
-    assert 4400 < len(times) < 5400
-    assert np.histogram(times, 4, (0, n_blocks * length))[0].min() > 1000
-    assert some_blocks(blocks, 100, 400) is blocks
-
-
 @pytest.mark.parametrize(("sfreq", "margin"), [(250, 0), (1000, 0), (600.615, 150)])
 def test_narrow_waves_give_the_plain_products(sfreq, margin):
     times, lines = np.arange(round(4 * sfreq))[:, None] / sfreq, np.array([50, 100, 50, 50])
@@ -103,21 +94,16 @@ def test_narrow_waves_give_the_plain_products(sfreq, margin):
     assert_close(out[..., 9:], samples[..., :4] @ waves.T, 3e-4)
 
 
-def white_gate(sfreq, kinds):
+def white_gate(sfreq):
     noise = np.random.default_rng(0).normal(size=(6, 1, 30_000))
     blocks, rate = at_lower_rate(list(noise), 1000, sfreq)
-    return learn_gate(blocks, rate, [kinds], np.ones(1, dtype=bool))
+    return learn_gate(blocks, rate, [[]], np.ones(1, dtype=bool))
 
 
 def test_a_gate_at_a_lower_rate_is_the_one_learned_there():
-    found, truth = white_gate(1000, ["ecg"]).at_lower_rate(250), white_gate(250, ["ecg"])
+    found, truth = white_gate(1000).at_lower_rate(250), white_gate(250)
     assert found.background[:, :24] == pytest.approx(truth.background[:, :24], rel=0.1)
     assert found.swing_power == pytest.approx(truth.swing_power, rel=0.1)
-
-
-def test_a_source_that_no_detector_found_has_nearly_the_same_background():
-    rough, exact = (white_gate(250, kinds).background[0, :24] for kinds in ([], ["ecg"]))
-    assert np.median(np.abs(rough / exact - 1)) < 0.15
 
 
 @pytest.mark.parametrize("sfreq", [500, 600.615, 2000])

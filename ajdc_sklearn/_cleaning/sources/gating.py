@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ..arithmetic import in_single_precision, quantile, ratio, row_sizes
-from ..blocks import at_lower_rate, equal_stacks, some_blocks
+from ..blocks import at_lower_rate, equal_stacks
 from ..engine.drift import find_drift, without_drift
 from ..engine.frames import Frames, frame_bins, frame_freqs, power_scale
 from ..engine.stage import Window
@@ -53,12 +53,6 @@ N_SWING_BINS = 2
 _SWING_QUANTILE, _LARGEST_FLOOR = 0.98, 0.25
 # Samples whose frames are held at once.
 _LEARNING_SIZE = 2**18
-# A source that no detector has found is gated only if a user chooses it. So many seconds give its
-# background to within a tenth.
-_SECONDS_IF_UNSUSPECTED = 45
-
-# The rows of some sources, and the blocks that their gate is learned from.
-_Group = tuple[np.ndarray, list[np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,28 +122,15 @@ def learn_gate(
 ) -> Gate:
     """Measure the background in blocks ``(n_sources, n_times)``. ``kinds`` names the detectors
     that found each source, and ``swinging`` marks those that are artifact only in their swings."""
-    is_found = np.array([bool(names) for names in kinds])
-    groups = _groups(np.flatnonzero(is_found), blocks)
-    groups += _groups(
-        np.flatnonzero(~is_found), some_blocks(blocks, sfreq, _SECONDS_IF_UNSUSPECTED)
-    )
-
-    def learn(group: _Group) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        rows, sample = group
-        return _learn([block[rows] for block in sample], sfreq, [kinds[row] for row in rows])
-
-    order = np.argsort(np.concatenate([rows for rows, _ in groups]))
+    step = max(1, _LEARNING_SIZE // sum(block.shape[1] for block in blocks))
+    rows = [slice(start, start + step) for start in range(0, len(kinds), step)]
+    parts = in_threads(lambda some: _learn([b[some] for b in blocks], sfreq, kinds[some]), rows)
     background, drift_gain, slow_powers = (
-        np.concatenate(values)[order] for values in zip(*in_threads(learn, groups), strict=True)
+        np.concatenate(values) for values in zip(*parts, strict=True)
     )
     wanders = _level_wanders([block[drift_gain > 0] for block in blocks], sfreq)
     seconds = _WANDERING_LEVEL_SECONDS if wanders else STEADY_LEVEL_SECONDS
     return Gate(sfreq, background, drift_gain, None, seconds, swinging[:, None] * slow_powers)
-
-
-def _groups(rows: np.ndarray, blocks: list[np.ndarray]) -> list[_Group]:
-    step = max(1, _LEARNING_SIZE // sum(block.shape[1] for block in blocks))
-    return [(rows[start : start + step], blocks) for start in range(0, len(rows), step)]
 
 
 def _level_wanders(blocks: list[np.ndarray], sfreq: float) -> bool:
