@@ -7,7 +7,8 @@ import mne
 
 from .brainvision_writing import holds_filters, holds_positions, write_brainvision
 from .channel_names import type_by_name
-from .edf_writing import EDF_YEARS, check_edf, write_edf
+from .edf_headers import EDF_YEARS
+from .edf_writing import check_edf, write_edf
 from .eeglab import write_eeglab
 from .fif import write_fif
 from .formats import FORMATS, TABLES, kind_of, suffix_of

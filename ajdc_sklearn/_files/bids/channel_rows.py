@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 
+from ..._signal.mne_info import ELECTRODE_TYPES
 from ..._types import Inst
 from ..recording import distinct
 from .layout import Sidecars
@@ -27,7 +28,6 @@ MNE_TYPES = {
     "TRIG": "stim",
     "MISC": "misc",
 }
-ELECTRODE_TYPES = ("eeg", "ecog", "seeg", "dbs")
 # EDF and BDF keep their events in a signal that no reader shows as a channel.
 _NOT_CHANNELS = ("EDF Annotations", "BDF Annotations")
 

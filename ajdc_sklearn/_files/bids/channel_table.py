@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from ..._cleaning.channels.findings import LEFT_ALONE
+from ..._signal.mne_info import ELECTRODE_TYPES
 from ..recording import PER_VOLT, Changes, Recording, read_unit
-from .channel_rows import ELECTRODE_TYPES, MNE_TYPES, match_rows, mne_type
+from .channel_rows import MNE_TYPES, match_rows, mne_type
 from .layout import Sidecars
 from .text import MISSING, Metadata, Row, Table, as_cell, as_number
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import mne
 
+from ..._signal.mne_info import ELECTRODE_TYPES
 from ..._types import Inst
 from ..recording import Changes, Recording
-from .channel_rows import ELECTRODE_TYPES
 from .channel_table import corrected_counts, derived_channels, reference_field
 from .events import count_samples, derived_events
 from .layout import Sidecars, beside

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from ..._signal.mne_info import ELECTRODE_TYPES
 from ..._types import Inst
-from .channel_rows import ELECTRODE_TYPES
 from .layout import Sidecars, entities_of
 from .text import MISSING, Metadata, Table, as_cell, as_number, encode_json, read_json, read_table
 
