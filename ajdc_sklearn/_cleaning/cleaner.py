@@ -164,7 +164,7 @@ class Cleaner(EngineEstimator):
             mains._learn(excerpt, sfreq)
             excerpt = _after(mains._stage, excerpt, sfreq)
 
-        # Each later stage learns from what the earlier ones leave.
+        # Echoes and bursts are learned at the working rate, from what the sources leave.
         remover = echoes = None
         finds_sources = not is_off(self.sources) and len(stages.good) > 1
         if has_background(excerpt, sfreq):

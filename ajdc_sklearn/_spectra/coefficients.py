@@ -177,6 +177,7 @@ def _by_folding(
     windows = _windows(np.ascontiguousarray(samples), segmenter.length, segmenter.hop)
     segments = windows.transpose(2, 0, 1, 3).reshape(segmenter.length, -1)
     parts = out.transpose(2, 0, 1, 3).reshape(out.shape[2], -1)
+    assert np.may_share_memory(parts, out)
     half = segmenter.length // 2
     early, late = segments[1 : half + 1], segments[::-1][:half]
     folded = np.empty((cosines.shape[1], segments.shape[1]), samples.dtype)

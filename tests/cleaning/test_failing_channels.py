@@ -68,6 +68,15 @@ def test_an_average_reference_loses_the_noise_that_a_failure_spread():
     assert np.linalg.matrix_rank(cleaned[:, INSIDE]) == 18
 
 
+def test_a_failure_in_the_fit_leaves_the_average_reference_exact_at_other_times():
+    X = brain() + blinks(8000) + hum(8000)
+    X, spoilt = (x - x.mean(axis=0) for x in (X, failing(X, [2])))
+    cleaner = Cleaner().fit(as_raw(spoilt))
+    assert cleaner.inspect(as_raw(spoilt)).interpolated.any()
+    assert not cleaner.bad_channels_
+    assert np.abs(cleaner.transform(as_raw(X)).sum(axis=1)).max() < 1e-12
+
+
 def test_a_failure_reaches_neither_the_fit_nor_the_other_stages():
     truth, X = brain(), brain() + blinks(8000) + hum(8000)
     whole, spoilt = Cleaner().fit_transform(as_raw(X)).T, as_raw(failing(X, [2]))

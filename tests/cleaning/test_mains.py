@@ -160,3 +160,15 @@ def test_a_response_that_pauses_at_the_other_frequency_is_no_line_noise():
     remover = MainsRemover(250).fit((truth + response + hum(15000, 250)).T)
     assert remover.frequency_ == 50
     np.testing.assert_allclose(remover.lines_, [50], atol=0.1)
+
+
+@pytest.mark.parametrize("level", [0, 0.01])
+def test_a_flat_channel_gets_no_line_noise_and_so_becomes_no_source(level):
+    X = brain() + hum(8000)
+    X[7] = level
+    cleaner = Cleaner(SFREQ, bad_channels=False).fit(X.T)
+    assert (cleaner.mains_, cleaner.remover_.n_components_) == (50, 18)
+    remover = MainsRemover(SFREQ).fit(X.T)
+    assert np.abs(remover.clean(X.T)[:, 7] - level).max() < 1e-15
+    revived = brain() + hum(8000)
+    assert error(remover.clean(revived.T)[:, 7], brain()[7]) < 0.1

@@ -139,3 +139,17 @@ def test_the_drift_of_a_source_goes_only_if_its_slowest_waves_are_artifact(frequ
     )
     slow_background = 12 * in_band(WHITE[::-1], 0.8, 2) * (frequency > 1)
     assert gate_of(WHITE + waves + slow_background).drift_gain[0] == gain
+
+
+@pytest.mark.parametrize("onset", [0, 10, 20])
+def test_a_chosen_source_goes_whenever_in_a_block_design_it_is_active(onset):
+    truth, rng = brain(120), np.random.default_rng(0)
+    beta = signal.butter(2, [14, 22], "band", fs=SFREQ, output="sos")
+    is_on = (np.arange(truth.shape[1]) / SFREQ - onset) % 30 < 10
+    field = rng.normal(size=len(truth))
+    artifact = 1e-4 * np.outer(field, signal.sosfilt(beta, rng.normal(size=len(is_on))) * is_on)
+    cleaner = Cleaner(SFREQ, bad_channels=False, bursts=False).fit((truth + artifact).T)
+    assert not cleaner.remover_.exclude_.size
+    cleaner.remover_.exclude_ = [np.abs(cleaner.remover_.unmixer_.components_ @ field).argmax()]
+    left = cleaner.clean((truth + artifact).T).T - truth
+    assert np.linalg.norm(left) < 0.1 * np.linalg.norm(artifact)

@@ -45,7 +45,10 @@ def learn_bursts(
 ) -> Bursts | None:
     """The stage for records ``(n_channels, n_times)``, or None if they have too few frames.
 
-    The bands that judge are learned from the ``slower`` records, whose frames have the same bins.
+    The bands that judge are learned from the ``slower`` records, whose bins have the same
+    frequencies to within 2 %. A Cleaner has removed its sources from those, but not from the
+    ``records``, which serve only the band that follows. That band's background is thus too high in
+    the directions of steady muscle, which the source stage empties anyway.
     """
     bins, n_judged = _band_bins(sfreq, passband_edge(records, sfreq))
     judged = slice(bins[n_judged - 1, 1])

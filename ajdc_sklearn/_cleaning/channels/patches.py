@@ -56,12 +56,17 @@ class Patches(Watcher):
             replace(each, rows=np.searchsorted(good, each.rows)) for each in self.predictors
         ]
         covariance = self.covariance[np.ix_(good, good)]
+        averaged = [np.searchsorted(good, g) for g in self.averaged if np.isin(g, good).all()]
 
         def mended(stack: np.ndarray) -> np.ndarray:
             if not (failed := find_failures(predictors, Window.whole(stack, self.sfreq))).any():
                 return stack
             pairs = zip(stack, failed, strict=True)
-            return np.array([with_predictions(*pair, covariance) for pair in pairs])
+            result = np.array([with_predictions(*pair, covariance) for pair in pairs])
+            # Patterns that are learned on the average reference keep it.
+            for rows in averaged:
+                result[:, rows] -= result[:, rows].mean(axis=1, keepdims=True)
+            return result
 
         return map_stacks(mended, blocks)
 

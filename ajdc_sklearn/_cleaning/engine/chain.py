@@ -131,7 +131,8 @@ def run_chain(
     # A watcher with nothing to interpolate does not run, and the others need not serve its reach.
     steps = chain.steps[:-1] if chain.watcher is not None and missing is None else chain.steps
     later_reach = sum(step.stage.reach for step in steps)
-    # The steps change this copy. Most see only the good channels, which therefore come first in it.
+    # The steps change the copy ``left``. Most see only the good channels, which therefore come
+    # first in it, and ``places`` has each channel's row there. All other arrays keep their order.
     left, places = samples.take(chain.good_first, axis=1), np.argsort(chain.good_first)
     for index, (_, stage, rows) in enumerate(steps):
         later_reach -= stage.reach

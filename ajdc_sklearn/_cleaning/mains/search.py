@@ -169,11 +169,16 @@ class _Spectrum:
         """The filters, patterns and ratios that diagonalize the cospectra on and beside a line."""
         on, beside = (self._cospectrum(bins) for bins in self._bins(line))
         scales = np.sqrt(np.diag(beside) + _LINE_RIDGE * np.diag(on))
-        scales[scales == 0] = 1
-        on, beside = (each / np.outer(scales, scales) for each in (on, beside))
+        # A flat channel is a component by itself. Mixed with the others, it would get their
+        # rounding error, and that would be separated as a source.
+        live = np.flatnonzero(scales)
+        scales, among = scales[live], np.ix_(live, live)
+        filters, patterns, excess = np.eye(len(on)), np.eye(len(on)), np.zeros(len(on))
+        on, beside = (each[among] / np.outer(scales, scales) for each in (on, beside))
         beside += _FLOOR_RIDGE * np.eye(len(beside))
-        excess, vectors = linalg.eigh(on, beside)
-        return vectors.T / scales, scales[:, None] * (beside @ vectors), excess
+        excess[live], vectors = linalg.eigh(on, beside)
+        filters[among], patterns[among] = vectors.T / scales, scales[:, None] * (beside @ vectors)
+        return filters, patterns, excess
 
     def _is_narrow_and_steady(self, line: float, filters: np.ndarray) -> np.ndarray:
         on, _ = self._bins(line)

@@ -90,6 +90,7 @@ class Evidence:
         return self._standardized(low, high)[1]
 
     def _standardized(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+        # Detectors on two threads may both filter one band. They get the same result.
         if (low, high) not in self._filtered:
             joined = band_passed(self.blocks, self.sfreq, low, high)
             joined -= joined.mean(axis=1, keepdims=True)
