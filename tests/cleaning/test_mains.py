@@ -170,5 +170,6 @@ def test_a_flat_channel_gets_no_line_noise_and_so_becomes_no_source(level):
     assert (cleaner.mains_, cleaner.remover_.n_components_) == (50, 18)
     remover = MainsRemover(SFREQ).fit(X.T)
     assert np.abs(remover.clean(X.T)[:, 7] - level).max() < 1e-15
-    revived = brain() + hum(8000)
-    assert error(remover.clean(revived.T)[:, 7], brain()[7]) < 0.1
+    with pytest.warns(UserWarning, match="live, but flat in the fit"):
+        revived = remover.clean((brain() + hum(8000)).T)
+    assert error(revived[:, 7], brain()[7]) < 0.1
