@@ -102,6 +102,17 @@ def test_removing_most_of_a_recording_draws_a_warning():
         cleaner.clean(30 * brain().T)
 
 
+@pytest.mark.parametrize("hertz", [16, 20, 32])
+def test_the_warning_comes_whatever_the_frequency_of_what_is_removed(hertz):
+    rhythm = np.sin(2 * np.pi * hertz * np.arange(30 * 256) / 256)
+    X = (brain(30, sfreq=256) + 3e-4 * np.outer(np.linspace(1, 2, 19), rhythm)).T
+    unmixer = AJDC(256).fit(X)
+    chosen = ArtifactRemover(exclude=[np.abs(rhythm @ unmixer.transform(X)).argmax()])
+    cleaner = Cleaner(256, **OFF | {"sources": chosen}, unmixer=FrozenEstimator(unmixer)).fit(X)
+    with pytest.warns(UserWarning, match="Most of the signal was removed"):
+        cleaner.clean(X)
+
+
 def test_short_epochs_keep_their_rank_and_go_through_a_search():
     X = spoil(brain(42) + blinks(8400), "noisy").reshape(19, -1, 140).swapaxes(0, 1)
     y = np.arange(60) % 2

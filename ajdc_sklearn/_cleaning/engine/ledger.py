@@ -18,8 +18,9 @@ _DOUBT_PAUSE_SECONDS = 3.0
 # Most of a bin is gone if the median channel keeps under this share of its amplitude. If that
 # holds for more than a share of the time, the fit does not suit the data.
 _MOSTLY_GONE, _MOST_TIME_GONE = 0.4, 0.5
-# So many samples of a bin suffice to see that.
-_N_WITNESSES = 16
+# The samples at these 16 shares of a bin suffice to see that. They are unevenly spaced, so that no
+# rhythm is met at the same phase each time.
+_WITNESSES = np.linspace(0, 1, 16, endpoint=False) ** 1.5
 
 
 class Losses:
@@ -38,7 +39,7 @@ class Losses:
         if not chain.live.size or length < 2:
             return
         starts = np.arange(0, given.shape[2] - length + 1, length)
-        times = (starts[:, None] + np.arange(0, length, max(1, length // _N_WITNESSES))).ravel()
+        times = (starts[:, None] + np.unique((_WITNESSES * length).astype(int))).ravel()
         removal = removal.at(times)
         others = {step.name for step in chain.steps} - {"mains", "bad_channels"}
         before = given[..., times] - removal.of_steps(chain, ["mains"])[:, : chain.n_channels]
