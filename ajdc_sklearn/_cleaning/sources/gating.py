@@ -128,7 +128,9 @@ def learn_gate(
     background, drift_gain, slow_powers = (
         np.concatenate(values) for values in zip(*parts, strict=True)
     )
-    wanders = _level_wanders([block[drift_gain > 0] for block in blocks], sfreq)
+    # A source counts as far as its slow part is removed, so that one of the brain hardly does.
+    slow = np.flatnonzero(drift_gain)
+    wanders = _level_wanders([drift_gain[slow, None] * block[slow] for block in blocks], sfreq)
     seconds = _WANDERING_LEVEL_SECONDS if wanders else STEADY_LEVEL_SECONDS
     return Gate(sfreq, background, drift_gain, None, seconds, swinging[:, None] * slow_powers)
 
