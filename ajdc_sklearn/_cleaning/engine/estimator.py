@@ -13,6 +13,7 @@ from ..._base.matching import Match, Use
 from ..._base.transformer import SignalTransformer
 from ..._signal.mne_objects import annotate
 from ..._signal.signal import Signal
+from ..._spectra.threads import blas_limited_to
 from ..._types import Labels, Output, SignalLike
 from .chain import Chain, Step
 from .context import adapt, find_unit, warn_of_unit
@@ -146,9 +147,11 @@ class StageEstimator(EngineEstimator):
         """Learn from up to ten minutes, spread over ``X``. ``y`` is not used."""
         signal = self._signal(X)
         sfreq = check_fit_input(signal, self.sfreq)
-        excerpt = take_excerpt(signal, sfreq)
-        self._learn(excerpt, sfreq)
-        self._remember(signal, excerpt, np.arange(signal.n_channels), sfreq)
+        # As in a Cleaner's fit, so that a stage learns the same alone and inside one.
+        with blas_limited_to(1):
+            excerpt = take_excerpt(signal, sfreq)
+            self._learn(excerpt, sfreq)
+            self._remember(signal, excerpt, np.arange(signal.n_channels), sfreq)
         return self
 
     def _learn(self, excerpt: Excerpt, sfreq: float) -> None:
