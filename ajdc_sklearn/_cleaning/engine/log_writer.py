@@ -112,9 +112,11 @@ class LogWriter(Ledger):
     def _segments(self, record: int, start: int, gaps: np.ndarray) -> list[Segment]:
         """The segments of a block that count for the spectra. None has a gap."""
         length = min(self.period, self._signal.lengths[record])
+        if length < 2:  # One sample has no spectrum.
+            return []
         return [
             (index, slice(first, first + length))
-            for index in range(len(gaps) if length > 1 else 0)
+            for index in range(len(gaps))
             for first in range(0, gaps.shape[1] - length + 1, length)
             if (record + index + (start + first) // length) % self._segment_stride == 0
             and not gaps[index, first : first + length].any()

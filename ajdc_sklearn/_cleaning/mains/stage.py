@@ -60,9 +60,9 @@ class Mains(Stage):
         # Between two edges, the same frames overlap. One product gives their cross-faded sum. Each
         # such piece is computed whole, so that it is the same whichever part of it is wanted.
         edges = np.union1d(starts, starts + length)
-        edges = edges[
-            edges.searchsorted(wanted.start, "right") - 1 : edges.searchsorted(wanted.stop) + 1
-        ]
+        opening_edge = edges.searchsorted(wanted.start, "right") - 1
+        closing_edge = edges.searchsorted(wanted.stop)
+        edges = edges[opening_edge : closing_edge + 1]
         artifact = np.empty((*samples.shape[:2], edges[-1] - edges[0]))
         for first, last in pairwise(edges.tolist()):
             frames = np.flatnonzero((starts <= first) & (starts + length >= last))
